@@ -1,0 +1,22 @@
+"""Text files as people really save them."""
+
+import codecs
+from pathlib import Path
+
+from gustproof.errors import InputError, TooLargeError
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text, whatever its encoding and line ends. More than `limit` bytes are refused."""
+    try:
+        if path.stat().st_size > limit:
+            raise TooLargeError(f"{path}: is larger than the limit of {limit >> 20} MiB. Cut it down.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the file's name and folder.") from error
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

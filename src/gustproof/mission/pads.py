@@ -1,0 +1,73 @@
+"""Pads: the level squares that a flight begins and ends on."""
+
+import numpy as np
+
+from gustproof.arrays import Floats
+from gustproof.mission.world import World
+
+TOLERANCE = 1e-9  # m
+SEARCH = 40  # half-radii to each side in which a better pad is looked for
+
+
+def surface_under(world: World, point: Floats, relief: float) -> float:
+    """The top of the ground or roof that a point stands on or flies over."""
+    boxes = world.boxes_near(point[:2], point[:2])
+    tops = boxes[_inside(boxes, point, 0.0), 5]
+    return float(tops[tops <= point[2] + relief].max(initial=world.ground(point)))
+
+
+def pad_level(world: World, point: Floats, radius: float, relief: float, headroom: float) -> float | None:
+    """The level of the pad round a point on a surface, or None if that square is no pad.
+
+    A pad is in the airspace, wholly supported within `relief` of its highest point, and free up to `headroom`.
+    """
+    low, high = point[:2] - radius, point[:2] + radius
+    if (low < world.bounds[:2] - TOLERANCE).any() or (high > world.bounds[3:5] + TOLERANCE).any():
+        return None
+    solids = solids_on(world, point, radius)
+    tops = solids[:, 5]
+    level = float(tops[tops <= point[2] + relief + TOLERANCE].max(initial=point[2]))
+    if ((tops > level) & (solids[:, 2] <= level + headroom)).any():
+        return None
+    if world.terrain is None and level <= relief + TOLERANCE:
+        return level
+    bearing = solids[(tops <= level) & (tops >= level - relief - TOLERANCE)]
+    return level if _covers(bearing, low, high) else None
+
+
+def solids_on(world: World, point: Floats, radius: float) -> Floats:
+    """The solids over or under the inside of the square round a point."""
+    solids = world.solids_near(point[:2] - radius, point[:2] + radius)
+    return solids[_inside(solids, point, radius)]
+
+
+def nearest_pad(world: World, point: Floats, radius: float, relief: float, headroom: float) -> Floats | None:
+    """The nearest place, on the ground or a roof, that is a pad."""
+    pitch = radius / 2.5
+    span = np.arange(-SEARCH, SEARCH + 1) * pitch
+    offsets = np.stack(np.meshgrid(span, span), -1).reshape(-1, 2)
+    extent = span[-1] + radius
+    near = World(world.bounds, world.boxes_near(point[:2] - extent, point[:2] + extent), world.terrain)
+    for offset in offsets[np.argsort((offsets**2).sum(1), kind="stable")]:
+        place = np.array([*np.round(point[:2] + offset, 2), np.inf])
+        place[2] = surface_under(near, place, relief)
+        level = pad_level(near, place, radius, relief, headroom)
+        if level is not None and level + headroom < world.bounds[5]:
+            return np.array([*place[:2], level])
+    return None
+
+
+def _inside(boxes: Floats, point: Floats, radius: float) -> np.ndarray:
+    edge = radius - TOLERANCE if radius else 0.0
+    return ((boxes[:, :2] <= point[:2] + edge) & (boxes[:, 3:5] >= point[:2] - edge)).all(1)
+
+
+def _covers(boxes: Floats, low: Floats, high: Floats) -> bool:
+    """Whether the boxes' footprints leave none of a rectangle bare."""
+    starts, ends = np.clip(boxes[:, :2], low, high).round(8), np.clip(boxes[:, 3:5], low, high).round(8)
+    cuts = [np.unique([*starts[:, a], *ends[:, a], low[a].round(8), high[a].round(8)]) for a in range(2)]
+    first, last = (np.column_stack([np.searchsorted(cuts[a], side[:, a]) for a in range(2)]) for side in (starts, ends))
+    covered = np.zeros((len(cuts[0]) - 1, len(cuts[1]) - 1), bool)
+    for (i, j), (k, m) in zip(first, last, strict=True):
+        covered[i:k, j:m] = True
+    return bool(covered.all())

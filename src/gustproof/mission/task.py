@@ -1,0 +1,145 @@
+"""A mission: everything that a guarantee is about, with every default filled in."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from gustproof.arrays import Floats, Ints, Triple
+from gustproof.mission.world import World
+
+Directions = Literal["horizontal", "all", "cross"]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The lattice's units. Conversions take numbers as the decimals that are written, so ties never round."""
+
+    cell: float = 1.0  # m
+    step: float = 1.0  # s
+
+    def speed_units(self, metres_per_second: float) -> Fraction:
+        return _decimal(metres_per_second) * _decimal(self.step) / _decimal(self.cell)
+
+    def acceleration_units(self, metres_per_second_squared: float) -> Fraction:
+        return self.speed_units(metres_per_second_squared) * _decimal(self.step)
+
+    @property
+    def speed(self) -> float:
+        """One unit of speed, in m/s."""
+        return self.cell / self.step
+
+    @property
+    def acceleration(self) -> float:
+        """One unit of acceleration, in m/s²."""
+        return self.cell / self.step**2
+
+
+def _decimal(value: float) -> Fraction:
+    return Fraction(repr(float(value)))
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Waypoints from pad to pad. The first and last lie on their pads' levels, under the second and second-last."""
+
+    waypoints: Floats  # (n, 3) m
+    reach: float  # m
+    min_height: float  # m above the ground, in cruise
+    max_height: float = math.inf  # m above the ground
+    corridor: float = math.inf  # m, horizontally, from the filed leg in force
+
+
+@dataclass(frozen=True)
+class Landing:
+    """Where and how slowly the real vehicle ends its flight."""
+
+    radius: float  # m, per horizontal axis
+    speed: float  # m/s, per axis
+    relief: float  # m
+    height: float  # m above the pad, before rounding up to a lattice level
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """Limits per axis. The two norms, where finite, bind x and y together as well."""
+
+    max_speed: Triple  # m/s; the third is the climb rate
+    max_descent: float  # m/s
+    max_acceleration: Triple  # m/s², net of gravity and of any steady drag
+    clearance: float  # m
+    max_horizontal_speed: float = math.inf  # m/s
+    max_horizontal_acceleration: float = math.inf  # m/s²
+
+
+@dataclass(frozen=True)
+class Wind:
+    """The disturbance. `units` is the bound per axis of the wind set D, which outdoes a continuous wind."""
+
+    max_acceleration: float  # m/s²
+    directions: Directions
+    model: Literal["lattice", "continuous"]
+    units: int
+
+    @property
+    def vectors(self) -> Ints:
+        """The wind set D in lattice units, with no wind first."""
+        span = range(-self.units, self.units + 1)
+        vectors = list(itertools.product(span, span, span if self.directions == "all" else [0]))
+        if self.directions == "cross" and self.model == "lattice":
+            vectors = [d for d in vectors if 0 in d[:2]]
+        return np.array(sorted(vectors, key=lambda d: sum(a * a for a in d)), np.int64)
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How far the real vehicle may be from the ghost that flies the certificate."""
+
+    position: Triple = (0.0, 0.0, 0.0)  # m per axis, at every instant; proved for a continuous wind
+    velocity: Triple = (0.0, 0.0, 0.0)  # m/s per axis; likewise
+    tracking: float = 0.0  # m in any direction; assumed
+
+    @property
+    def per_axis(self) -> Floats:
+        return np.add(self.position, self.tracking)
+
+    @property
+    def horizontal(self) -> float:
+        return math.hypot(*self.position[:2]) + self.tracking
+
+    @property
+    def distance(self) -> float:
+        return math.hypot(*self.position) + self.tracking
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """One flight from take-off to landing. A route that lands on the way goes on in `onward`."""
+
+    name: str
+    world: World
+    route: Route
+    landing: Landing
+    vehicle: Vehicle
+    wind: Wind
+    grid: Grid
+    margin: Margin = Margin()
+    onward: "Mission | None" = None
+    notices: tuple[str, ...] = ()  # what was added or changed in reading the scenario
+    inputs: tuple[tuple[str, str], ...] = ()  # each input's name and SHA-256
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the scenario as written, waypoints in metres
+
+    @property
+    def sorties(self) -> "tuple[Mission, ...]":
+        """This flight and each one after it."""
+        return (self, *(self.onward.sorties if self.onward else ()))
+
+    @property
+    def landing_ceiling(self) -> float:
+        """The greatest height of a landed vehicle, in metres: the landing height rounded up to a lattice level."""
+        start, pad = self.route.waypoints[[0, -1], 2]
+        return float(start + self.grid.cell * math.ceil((pad + self.landing.height - start) / self.grid.cell - 1e-9))

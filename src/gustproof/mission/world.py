@@ -1,0 +1,82 @@
+"""What the vehicle must keep clear of, in metres."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gustproof.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """Ground heights on a raster. Pixel [i, j] is a solid column over `corner + cell * ([i, i + 1] × [j, j + 1])`.
+
+    The raster covers the airspace's whole footprint, and every height is finite.
+    """
+
+    corner: tuple[float, float]
+    cell: float
+    heights: Floats
+
+    def window(self, low: ArrayLike, high: ArrayLike) -> tuple[slice, slice]:
+        """The pixels that touch a rectangle."""
+        first = np.ceil((np.asarray(low)[:2] - self.corner) / self.cell - 1)
+        last = np.floor((np.asarray(high)[:2] - self.corner) / self.cell) + 1
+        (i, j), (k, m) = np.clip([first, last], 0, self.heights.shape).astype(int)
+        return slice(i, k), slice(j, m)
+
+    def columns(self, low: ArrayLike, high: ArrayLike, bottom: float) -> Floats:
+        """The pixels that touch a rectangle, as boxes that reach down to `bottom`."""
+        along_x, along_y = self.window(low, high)
+        tops = self.heights[along_x, along_y].ravel()
+        i, j = (index.ravel() for index in np.mgrid[along_x, along_y])
+        (x, y), side = self.corner, self.cell
+        bottoms = np.minimum(tops, bottom)
+        return np.column_stack([x + i * side, y + j * side, bottoms, x + (i + 1) * side, y + (j + 1) * side, tops])
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """The airspace and its solids. A box is `xmin, ymin, zmin, xmax, ymax, zmax`, closed.
+
+    Without terrain the ground is a floor at 0, which needs no clearance. Terrain is an obstacle.
+    """
+
+    bounds: Floats
+    boxes: Floats = field(default_factory=lambda: np.zeros((0, 6)))
+    terrain: Terrain | None = None
+    assumptions: tuple[str, ...] = ()
+
+    @property
+    def floor(self) -> float:
+        """The height that the vehicle is never below, anywhere."""
+        return float(self.bounds[2] if self.terrain else max(self.bounds[2], 0.0))
+
+    def boxes_near(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """The boxes that touch the box from `low` to `high`, terrain aside."""
+        return touching(self.boxes, low, high)
+
+    def ground_near(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """The terrain columns under or over a rectangle, as boxes; none on flat ground."""
+        if self.terrain is None:
+            return np.zeros((0, 6))
+        return self.terrain.columns(low, high, self.bounds[2] - 1.0)
+
+    def solids_near(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """Every box and terrain column that touches the box from `low` to `high`."""
+        return np.concatenate([self.boxes_near(low, high), touching(self.ground_near(low, high), low, high)])
+
+    def ground(self, point: ArrayLike) -> float:
+        """The ground's height under a point: the highest pixel that it touches, or 0."""
+        if self.terrain is None:
+            return 0.0
+        return float(self.terrain.heights[self.terrain.window(point, point)].max(initial=self.bounds[2]))
+
+
+def touching(boxes: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
+    """The boxes that touch the box from `low` to `high`."""
+    low, high = np.asarray(low), np.asarray(high)
+    for axis in range(len(low)):
+        boxes = boxes[(boxes[:, axis] <= high[axis]) & (boxes[:, axis + 3] >= low[axis])]
+    return boxes

@@ -1,0 +1,90 @@
+"""Reading a scenario and putting its mission together."""
+
+import copy
+import hashlib
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gustproof.errors import InputError
+from gustproof.formats.text import read_text
+from gustproof.mission import Grid, Mission, World
+from gustproof.scenario import builtin
+from gustproof.scenario.geography import read_geography
+from gustproof.scenario.limits import resolve_landing, resolve_reach, resolve_vehicle, resolve_wind
+from gustproof.scenario.route import resolve_route
+from gustproof.scenario.schema import validate
+
+MAX_SCENARIO_BYTES = 16 << 20
+
+
+def load_scenario(scenario: str | os.PathLike[str]) -> Mission:
+    """The mission of a TOML file, or of a built-in name such as `yard`. A file of that name comes first."""
+    path = Path(scenario)
+    if path.is_file():
+        text, digest = read_text(path, MAX_SCENARIO_BYTES), hashlib.sha256(path.read_bytes())
+    elif str(scenario) in builtin.NAMES:
+        text = builtin.text(str(scenario))
+        digest = hashlib.sha256(text.encode())
+    else:
+        raise InputError(f"{scenario}: no such file. Give a TOML scenario, or one of {', '.join(builtin.NAMES)}.")
+    with _naming(str(scenario)):
+        try:
+            settings = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}. Mend that line; `gustproof init` shows the form.") from None
+        mission = mission_from_dict(settings, folder=path.parent, name=path.stem)
+    return replace(mission, inputs=((path.name, digest.hexdigest()), *mission.inputs))
+
+
+def mission_from_dict(
+    settings: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".", name: str = "scenario"
+) -> Mission:
+    """The mission of a scenario given as nested dictionaries. File names in it are relative to `folder`."""
+    geography = read_geography(validate(settings), Path(folder))
+    settled = copy.deepcopy(dict(settings)) | geography.settings(settings)
+    mission = _assemble(name, settled, geography.world)
+    return replace(mission, inputs=geography.inputs, notices=geography.notices + mission.notices)
+
+
+def vary(mission: Mission, changes: Mapping[str, Any]) -> Mission:
+    """The mission with some keys changed, as in `{"wind.max_acceleration": 0.5}`. None removes a key.
+
+    The map is not read again. Defaults that depend on the changed keys follow them.
+    """
+    settings = {name: dict(table) if isinstance(table, Mapping) else table for name, table in mission.settings.items()}
+    for key, value in changes.items():
+        table, _, entry = key.rpartition(".")
+        if table == "map":
+            raise InputError(f"`{key}` cannot be varied, as the map is not read again. Load a changed scenario.")
+        target = settings.setdefault(table, {}) if table else settings
+        target[entry] = value
+        if value is None:
+            del target[entry]
+    return replace(_assemble(mission.name, settings, mission.world), inputs=mission.inputs)
+
+
+def _assemble(name: str, settings: Mapping[str, Any], world: World) -> Mission:
+    scenario = validate(settings)
+    grid = Grid(scenario.grid.cell, scenario.grid.step)
+    wind, margin = resolve_wind(scenario, grid)
+    vehicle = resolve_vehicle(scenario)
+    landing = resolve_landing(scenario, grid, wind, margin)
+    reach = resolve_reach(scenario, grid, margin)
+    filed = np.array(scenario.route.waypoints, float).reshape(-1, 3)
+    route, notices = resolve_route(filed, scenario.route, world, landing, vehicle, reach)
+    return Mission(name, world, route, landing, vehicle, wind, grid, margin, notices=notices, settings=settings)
+
+
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{file}: {error}") from None

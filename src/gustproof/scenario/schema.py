@@ -1,0 +1,126 @@
+"""The scenario's keys, their types and their ranges. A default of None depends on other keys."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from gustproof.errors import InputError
+
+MAX_COORDINATE = 1e7  # m; beyond it a float no longer resolves the checker's tolerance
+MAX_WAYPOINTS = 10_000
+
+
+def _thrice(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value] * 3
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Point = Annotated[list[Number], Field(min_length=3, max_length=3)]
+Box = Annotated[list[Number], Field(min_length=6, max_length=6)]
+PerAxis = Annotated[list[Positive], Field(min_length=3, max_length=3), BeforeValidator(_thrice)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class MapTable(Table):
+    size: Annotated[list[Positive], Field(min_length=3, max_length=3)] | None = None
+    bounds: Box | None = None
+    boxes: list[Box] = []
+    file: str | None = None
+
+
+class RouteTable(Table):
+    waypoints: Annotated[list[Point], Field(max_length=MAX_WAYPOINTS)] | None = None
+    file: str | None = None
+    reach: Positive | None = None
+    min_height: NonNegative = 3.0
+
+
+class LandingTable(Table):
+    radius: Positive | None = None
+    speed: NonNegative | None = None
+    relief: NonNegative = 0.5
+    height: NonNegative | None = None
+
+
+class VehicleTable(Table):
+    max_speed: PerAxis = [5.0, 5.0, 3.0]
+    max_acceleration: PerAxis = [2.0, 2.0, 2.0]
+    clearance: NonNegative = 1.0
+    tracking_margin: NonNegative = 0.0
+
+
+class WindTable(Table):
+    max_acceleration: NonNegative = 1.0
+    directions: Literal["horizontal", "all", "cross"] = "horizontal"
+    model: Literal["lattice"] = "lattice"
+
+
+class GridTable(Table):
+    cell: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
+    step: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
+
+
+class Scenario(Table):
+    strategy: Literal["chained"] = "chained"
+    map: MapTable
+    route: RouteTable
+    landing: LandingTable = Field(default_factory=LandingTable)
+    vehicle: VehicleTable = Field(default_factory=VehicleTable)
+    wind: WindTable = Field(default_factory=WindTable)
+    grid: GridTable = Field(default_factory=GridTable)
+
+
+def validate(settings: Mapping[str, Any]) -> Scenario:
+    """The settings as typed tables, or one message about the first fault. A misspelt key comes before a missing one."""
+    try:
+        return Scenario.model_validate(settings)
+    except ValidationError as error:
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_explain(fault)) from None
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    path, kind, value = fault["loc"], fault["type"], fault["input"]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
+    if kind == "extra_forbidden":
+        return f"unknown key `{place}`. {_suggest(path)}"
+    if kind == "missing":
+        return f"`{place}` is missing. Add it; `gustproof init` writes an example."
+    if kind == "finite_number" or (isinstance(value, float) and value != value):
+        return f"`{place}` is {shown}. Give a finite number."
+    if kind in ("too_short", "too_long"):
+        limit = fault["ctx"].get("min_length") or fault["ctx"]["max_length"]
+        bound = "at least" if kind == "too_short" else "at most"
+        return f"`{place}` has {len(value)} entries. Give {bound} {limit}."
+    if isinstance(value, int | float) and abs(value) > MAX_COORDINATE:
+        return f"`{place}` is {shown}, which is too large. The limit is {MAX_COORDINATE:,.0f}; units are SI (metres)."
+    wanted = {"model_type": "It should be a table", "float_type": "It should be a number, without quotes or units"}
+    return f"`{place}` is {shown}. {wanted.get(kind, fault['msg'].replace('Input should', 'It should'))}."
+
+
+def _table_in(annotation: Any) -> type[Table] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _suggest(path: tuple[str | int, ...]) -> str:
+    table: type[Table] = Scenario
+    for part in path[:-1]:
+        if part in table.model_fields:
+            table = _table_in(table.model_fields[str(part)].annotation) or table
+    key = str(path[-1]).lower()
+    for name, entry in Scenario.model_fields.items():
+        other = _table_in(entry.annotation)
+        if other and key in other.model_fields and key not in table.model_fields:
+            return f"Did you mean `{name}.{key}`?"
+    close = difflib.get_close_matches(key, table.model_fields, 1, 0.5)
+    return f"Did you mean `{close[0]}`?" if close else f"The keys there are {', '.join(table.model_fields)}."

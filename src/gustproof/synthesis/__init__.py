@@ -1,0 +1,1 @@
+"""From a mission to a certificate, or to the reason why there is none."""

@@ -1,0 +1,76 @@
+"""What synthesis gives back: a certified route, or a refusal that says why."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gustproof.arrays import Floats, Triple
+from gustproof.certificate import Certificate
+from gustproof.synthesis.plan import Plan
+
+Cause = Literal["blocked", "gap", "waypoint", "take-off", "landing", "weak", "memory", "corridor", "energy", "check"]
+
+
+@dataclass(frozen=True)
+class LegReport:
+    """The figures of one game, for a leg or sub-leg."""
+
+    kind: str  # climb, cruise or descent
+    heading: int  # the waypoint aimed at
+    states: int
+    seconds: float
+    bytes: int
+    extensions: int  # how often its scope was widened
+    scope: tuple[Triple, Triple]  # both corners of its positions, in metres
+    goal: tuple[Triple, Triple] | None  # likewise; None if it is empty
+    sortie: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Certified:
+    """A route that is guaranteed. `plans` holds one plan per sortie."""
+
+    plans: tuple[Plan, ...]
+    certificate: Certificate
+    legs: tuple[LegReport, ...]
+    seconds: float
+    guaranteed: Literal[True] = True
+
+    @property
+    def worst_case_steps(self) -> int:
+        """The most steps in the air that any wind can cause."""
+        return sum(int(sortie.rank[0]) for sortie in self.certificate.sorties)
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """A play that the wind wins, in SI units: `winds[i]` blows from `places[i]` to `places[i + 1]`."""
+
+    places: Floats
+    controls: Floats
+    winds: Floats
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A change of scenario keys under which the route was solved again and guaranteed."""
+
+    text: str
+    changes: dict[str, object]
+
+
+@dataclass(frozen=True, eq=False)
+class Refused:
+    """No guarantee was found. Unless the cause is `blocked` or `weak`, that is about the scopes searched."""
+
+    cause: Cause
+    reason: str
+    where: Triple  # m
+    heading: int | None = None  # the waypoint aimed at there
+    witness: Witness | None = None
+    suggestions: tuple[Suggestion, ...] = ()
+    legs: tuple[LegReport, ...] = ()
+    seconds: float = 0.0
+    guaranteed: Literal[False] = False
+
+
+Synthesis = Certified | Refused
