@@ -1,6 +1,10 @@
-"""The scenarios that ship with gustproof."""
+"""The scenarios that ship with gustproof, and the commented one to start from."""
 
+import os
 from pathlib import Path
+
+from gustproof.errors import InputError
+from gustproof.files import write_text
 
 NAMES = ("yard", "industrial", "streets", "random")
 
@@ -8,3 +12,14 @@ NAMES = ("yard", "industrial", "streets", "random")
 def text(name: str) -> str:
     """A built-in scenario as TOML."""
     return Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8")
+
+
+def write_scenario(path: str | os.PathLike[str], *, like: str | None = None, replace: bool = False) -> Path:
+    """Write a commented scenario, or a copy of the built-in `like`. A folder gets a `scenario.toml`."""
+    path = Path(path, "scenario.toml") if os.path.isdir(path) else Path(path)
+    if like is not None and like not in NAMES:
+        raise InputError(f"There is no built-in scenario {like!r}. Choose one of {', '.join(NAMES)}.")
+    if os.path.lexists(path) and not replace:
+        raise InputError(f"{path}: exists already. Choose another name, or replace it with --force.")
+    write_text(path, text(like or "starter"))
+    return path

@@ -1,0 +1,5 @@
+"""`python -m gustproof` is the command line."""
+
+from gustproof.cli import main
+
+main()

@@ -1,0 +1,76 @@
+"""`gustproof solve`: a certificate, or the reason why there is none."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gustproof.cli import options, output
+from gustproof.files import remove
+
+if TYPE_CHECKING:
+    from gustproof.mission import Mission
+    from gustproof.synthesis.result import Synthesis
+
+CERTIFICATE = "certificate.npz"
+RESULTS = (CERTIFICATE, "summary.json", "flight.csv", "report.html")
+
+
+def command(
+    scenario: options.Scenario,
+    out: options.Out = options.DEFAULT_OUT,
+    as_json: options.Json = False,
+    memory: options.Memory = None,
+) -> None:
+    """Guarantee a route and write its certificate, or say why not."""
+    mission, synthesis = solve_into(out, scenario, memory)
+    output.finish(synthesis.guaranteed, summary(mission, synthesis), verdict(mission, synthesis, out), as_json=as_json)
+
+
+def solve_into(out: Path, scenario: str, memory: str | None) -> "tuple[Mission, Synthesis]":
+    """Solve, and leave in the folder this run's certificate and nothing from an earlier one."""
+    limit = options.read_size(memory)
+    options.check_folder(out)
+    mission = options.read_mission(scenario)
+    with output.progress() as progress:
+        from gustproof.synthesis import synthesize  # type: ignore[attr-defined, unused-ignore]
+
+        synthesis = synthesize(mission, memory=limit, progress=progress)
+    for name in RESULTS:
+        remove(out / name)
+    if synthesis.guaranteed:
+        synthesis.certificate.save(out / CERTIFICATE)
+    return mission, synthesis
+
+
+def summary(mission: "Mission", synthesis: "Synthesis") -> dict[str, Any]:
+    """The JSON keys of `solve`."""
+    keys: dict[str, Any] = {"scenario": mission.name, "guaranteed": synthesis.guaranteed}
+    if synthesis.guaranteed:
+        steps = synthesis.worst_case_steps
+        keys |= {"worst_case_steps": steps, "worst_case_seconds": steps * mission.grid.step}
+    else:
+        keys |= {"worst_case_steps": None, "cause": synthesis.cause, "reason": synthesis.reason}
+        keys |= {"where": synthesis.where, "heading": synthesis.heading}
+        keys["suggestions"] = [asdict(suggestion) for suggestion in synthesis.suggestions]
+        keys["witness"] = synthesis.witness and asdict(synthesis.witness)
+    keys |= {"seconds": synthesis.seconds, "notices": mission.notices}
+    return keys | {"legs": [asdict(leg) for leg in synthesis.legs]}
+
+
+def verdict(mission: "Mission", synthesis: "Synthesis", out: Path) -> list[str]:
+    """The result in words, the verdict first."""
+    from gustproof.arrays import spell
+
+    if not synthesis.guaranteed:
+        lines = [f"No guarantee for {mission.name}.", synthesis.reason, f"Where: {spell(synthesis.where)} m."]
+        if synthesis.suggestions:
+            lines.append("Each of these changes was solved again, and is guaranteed:")
+        return lines + [f"  - {suggestion.text}" for suggestion in synthesis.suggestions]
+    seconds = synthesis.worst_case_steps * mission.grid.step
+    states = sum(leg.states for leg in synthesis.legs)
+    rows = sum(map(len, synthesis.certificate.sorties))
+    return [
+        f"Guaranteed: {mission.name} lands within {seconds:g} s of flight, whatever the wind does within its bound.",
+        f"Solved {len(synthesis.legs)} legs, {states:,} states in all, in {synthesis.seconds:.1f} s.",
+        f"Wrote {out / CERTIFICATE} ({rows:,} rows).",
+    ]
