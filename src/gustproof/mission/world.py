@@ -1,11 +1,14 @@
 """What the vehicle must keep clear of, in metres."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gustproof.arrays import Floats
+from gustproof.mission.frame import Frame
+from gustproof.mission.index import BoxIndex, touching
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,13 @@ class World:
     bounds: Floats
     boxes: Floats = field(default_factory=lambda: np.zeros((0, 6)))
     terrain: Terrain | None = None
-    assumptions: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()  # whole sentences: what the readers took for granted
+    frame: Frame | None = None  # None if nothing says where on the Earth the map is
+    points: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # of `.collisions` files, also in `boxes`
+
+    @cached_property
+    def _index(self) -> BoxIndex:
+        return BoxIndex(self.boxes)
 
     @property
     def floor(self) -> float:
@@ -55,7 +64,7 @@ class World:
 
     def boxes_near(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """The boxes that touch the box from `low` to `high`, terrain aside."""
-        return touching(self.boxes, low, high)
+        return self._index.touching(low, high)
 
     def ground_near(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """The terrain columns under or over a rectangle, as boxes; none on flat ground."""
@@ -72,11 +81,3 @@ class World:
         if self.terrain is None:
             return 0.0
         return float(self.terrain.heights[self.terrain.window(point, point)].max(initial=self.bounds[2]))
-
-
-def touching(boxes: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
-    """The boxes that touch the box from `low` to `high`."""
-    low, high = np.asarray(low), np.asarray(high)
-    for axis in range(len(low)):
-        boxes = boxes[(boxes[:, axis] <= high[axis]) & (boxes[:, axis + 3] >= low[axis])]
-    return boxes

@@ -1,0 +1,169 @@
+"""Tables of numbers in text, as spreadsheets and people save them. A row that cannot be read is never skipped."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustproof.arrays import Floats
+from gustproof.errors import InputError
+
+HEAD = 200  # lines in which the header and the first row are looked for
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[-+]?\d{1,3}([' ]\d{3})+")
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ ](m|ft|feet|cm|mm|km|deg|metres|meters))")
+_METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+_METRES |= {"km": 1000.0, "deg": 1.0, "degrees": 1.0, "°": 1.0}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a table is written. `names` are in lower case without spaces or units, and empty if there is no header."""
+
+    delimiter: str | None  # None: white space
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    start: int  # the index of the first line after the header
+    width: int
+
+    def column(self, *names: str) -> int | None:
+        """The column that has the first of these names to be found."""
+        for name in names:
+            if self.names.count(name) > 1:
+                raise InputError(f"has two columns named `{name}`. Remove or rename one.")
+            if name in self.names:
+                return self.names.index(name)
+        return None
+
+    def scale(self, column: int) -> float:
+        """Metres per unit of a column, from a header such as `height (ft)`."""
+        unit = self.units[column] if self.units else ""
+        if unit not in _METRES:
+            raise InputError(f"column `{self.names[column]}` is in `{unit}`, which is unknown. Use m or ft.")
+        return _METRES[unit]
+
+
+def find_layout(lines: Sequence[str], known: Collection[str]) -> Layout | None:
+    """The layout of a table whose header has two of the `known` names, or of one that is all numbers."""
+    head = [line[:10_000] for line in lines[:HEAD]]
+    for index, line in enumerate(head):
+        for delimiter in ("\t", ";", ",", "|", None):
+            cells = _cells(line.lstrip("#/ "), delimiter)
+            names, units = zip(*map(_name, cells), strict=True) if cells else ((), ())
+            # A comment such as "# the x and y of each tree" is no header.
+            below = next((row for row in head[index + 1 :] if not is_blank(row)), line.lstrip("#/ "))
+            fits = delimiter is not None or len(_cells(below, None)) == len(cells)
+            if fits and sum(name in known for name in names) >= 2:
+                return Layout(delimiter, names, units, index + 1, len(cells))
+        for delimiter in () if is_blank(line) else (";", None, ",", "|"):
+            cells = _cells(line.partition("#")[0], delimiter)
+            if len(cells) >= 2 and all(_NUMBER.fullmatch(_plain(cell)) for cell in cells):
+                # An earlier line with several numbers may be a damaged row, so it is not taken for a title.
+                damaged = (i for i in range(index) if not is_blank(head[i]) and _mostly_numbers(head[i], delimiter))
+                return Layout(delimiter, (), (), next(damaged, index), len(cells))
+    return None
+
+
+def read_numbers(lines: Sequence[str], layout: Layout, columns: Sequence[int], first: int = 0) -> Floats:
+    """These columns of every row, in metres. `first` is the index of `lines[0]` in the file, for messages."""
+    rows = _quickly(lines, layout)
+    rows = _carefully(lines, layout, columns, first) if rows is None else rows[:, list(columns)]
+    return rows * [layout.scale(column) for column in columns]
+
+
+def line_of(lines: Sequence[str], layout: Layout, row: int) -> int:
+    """The number of the line that holds a row."""
+    return [n for n in range(layout.start, len(lines)) if not _is_skipped(lines[n], layout)][row] + 1
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line is empty, all delimiters or a comment."""
+    return not line.strip(' \t,;|"\xa0\x1a\ufeff') or line.lstrip(' \t"').startswith(("#", "//"))
+
+
+def number(text: str) -> float:
+    """A finite number, with a decimal point or comma; NaN if the text is none."""
+    text = _plain(text)
+    if _GROUPED.fullmatch(text):
+        mark = max(text.rfind("."), text.rfind(","))
+        text = re.sub(r"[.,' ]", "", text[:mark]) + text[mark:] if mark > 0 else re.sub(r"[' ]", "", text)
+    value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def _quickly(lines: Sequence[str], layout: Layout) -> Floats | None:
+    if all(map(is_blank, lines)):
+        return np.zeros((0, layout.width))
+    try:
+        rows = np.loadtxt(lines, delimiter=layout.delimiter, ndmin=2)
+    except ValueError:
+        return None
+    return rows if rows.shape[1] == layout.width and np.isfinite(rows).all() else None
+
+
+def _carefully(lines: Sequence[str], layout: Layout, columns: Sequence[int], first: int) -> Floats:
+    rows, marks = [], {}
+    for at, line in enumerate(lines, first + 1):
+        if _is_skipped(line, layout):
+            continue
+        cells = _cells(line if layout.names else line.partition("#")[0], layout.delimiter)
+        if not max(columns) < len(cells) <= layout.width and not (layout.names and _only_notes(cells, layout)):
+            raise InputError(f"line {at} has {len(cells)} values, not {layout.width}. Mend or remove that line.")
+        rows.append([number(cells[column]) for column in columns])
+        for column, value in zip(columns, rows[-1], strict=True):
+            if math.isnan(value):
+                name = f"`{layout.names[column]}`" if layout.names else f"value {column + 1}"
+                raise InputError(f"line {at}: {name} is {cells[column][:40]!r}. Give a finite number.")
+            mark = re.search(r"[.,](?=[^.,]*$)", cells[column])
+            if mark:
+                marks[mark[0]] = (at, cells[column])
+        if len(marks) == 2:
+            raise InputError(
+                f"line {marks[','][0]} has {marks[','][1]!r} and line {marks['.'][0]} has {marks['.'][1]!r}, so the "
+                "decimal mark is unclear. Use one mark throughout, and no thousands separator."
+            )
+    return np.array(rows, float).reshape(-1, len(columns))
+
+
+def _only_notes(cells: Sequence[str], layout: Layout) -> bool:
+    return len(cells) > layout.width and cells[layout.width].startswith("#")
+
+
+def _is_skipped(line: str, layout: Layout) -> bool:
+    """Blank lines, comments, and the header again, as in joined files."""
+    if is_blank(line):
+        return True
+    return bool(layout.names) and tuple(_name(cell)[0] for cell in _cells(line, layout.delimiter)) == layout.names
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _mostly_numbers(line: str, delimiter: str | None) -> bool:
+    cells = _cells(line, delimiter)
+    return len(cells) >= 2 and 2 * sum(not math.isnan(number(cell)) for cell in cells) > len(cells)
+
+
+def _name(cell: str) -> tuple[str, str]:
+    cell = _plain(cell).lower()
+    match = _UNIT.fullmatch(cell) if len(cell) < 100 else None
+    name, unit = (match[1], (match[2] or match[3] or "").strip()) if match else (cell, "")
+    return re.sub(r"[\s_\-.]", "", name), unit
+
+
+def _plain(text: str) -> str:
+    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").strip("\ufeff ")
