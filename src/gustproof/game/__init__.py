@@ -1,0 +1,1 @@
+"""Games and automata as data. Nothing here solves or flies."""

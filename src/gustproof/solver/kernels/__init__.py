@@ -1,0 +1,1 @@
+"""Everything that Numba compiles. Kernels allocate nothing and raise nothing: callers validate and provide."""

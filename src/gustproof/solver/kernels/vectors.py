@@ -1,0 +1,183 @@
+"""SIMD vectors and atomics for the kernels.
+
+These are LLVM's portable vectors, which it lowers to AVX-512, AVX2 or NEON. A *mask* is an integer
+with one bit per lane, which is exactly how a Region stores its states.
+"""
+
+# mypy: allow-untyped-defs
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils, config
+from numba.extending import intrinsic, models, register_model
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+helper = njit(forceinline=True, **OPTIONS)
+_WORD = ir.IntType(64)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype, lanes):
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager, kind):
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.dtype.bitwidth), kind.lanes))
+
+
+def _address(context, builder, signature, args, count, kind):
+    """A pointer to `count` elements of the flat array args[0], from index args[1]."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    index = context.cast(builder, args[1], signature.args[1], types.int64)
+    if config.BOUNDSCHECK:
+        for end in (index, builder.add(index, _WORD(count - 1))):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
+
+
+def _lanes_of(builder, mask, lanes):
+    return builder.bitcast(builder.trunc(mask, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
+
+
+@intrinsic(prefer_literal=True)
+def load(typing, array, index, lanes):
+    """array.flat[index : index + lanes]"""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def build(context, builder, signature, args):
+        address = _address(context, builder, signature, args, vector.lanes, context.get_value_type(vector))
+        return builder.load(address, align=1)
+
+    return vector(array, index, lanes), build
+
+
+@intrinsic
+def store(typing, array, index, vector):
+    def build(context, builder, signature, args):
+        builder.store(args[2], _address(context, builder, signature, args, vector.lanes, args[2].type), align=1)
+
+    return (types.void(array, index, vector), build) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def at(typing, array, index):
+    """array.flat[index], without the test for a negative index."""
+
+    def build(context, builder, signature, args):
+        value = builder.load(_address(context, builder, signature, args, 1, context.get_value_type(array.dtype)))
+        return context.cast(builder, value, array.dtype, types.int64)
+
+    return types.int64(array, index), build
+
+
+@intrinsic
+def put(typing, array, index, value):
+    """array.flat[index] = value, cut to the array's type."""
+
+    def build(context, builder, signature, args):
+        item = context.cast(builder, args[2], value, array.dtype)
+        builder.store(item, _address(context, builder, signature, args, 1, item.type))
+
+    return types.void(array, index, value), build
+
+
+@intrinsic
+def mask16(typing, bits, index):
+    """Two bytes of a region as a mask of 16 lanes."""
+
+    def build(context, builder, signature, args):
+        address = _address(context, builder, signature, args, 2, ir.IntType(16))
+        return builder.zext(builder.load(address, align=1), _WORD)
+
+    return types.int64(bits, index), build
+
+
+@intrinsic(prefer_literal=True)
+def splat(typing, array, value, lanes):
+    """`value` in every lane, in the type of `array`."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def build(context, builder, signature, args):
+        blank, index = context.get_value_type(vector)(ir.Undefined), ir.IntType(32)
+        first = builder.insert_element(blank, context.cast(builder, args[1], value, array.dtype), index(0))
+        return builder.shuffle_vector(first, blank, ir.VectorType(index, vector.lanes)(None))
+
+    return vector(array, value, lanes), build
+
+
+@intrinsic
+def select(typing, mask, chosen, otherwise):
+    def build(context, builder, signature, args):
+        return builder.select(_lanes_of(builder, args[0], chosen.lanes), args[1], args[2])
+
+    return chosen(types.int64, chosen, chosen), build
+
+
+@intrinsic
+def below(typing, a, b):
+    """The mask of the lanes where a < b."""
+
+    def build(context, builder, signature, args):
+        less = builder.icmp_signed("<", *args) if a.dtype.signed else builder.icmp_unsigned("<", *args)
+        return builder.zext(builder.bitcast(less, ir.IntType(a.lanes)), _WORD)
+
+    return types.int64(a, a), build
+
+
+def _lanewise(operation):
+    @intrinsic
+    def lanewise(typing, a, b):
+        return a(a, a), lambda context, builder, signature, args: operation(builder, *args)
+
+    return lanewise
+
+
+least = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+most = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
+add = _lanewise(ir.IRBuilder.add)
+both = _lanewise(ir.IRBuilder.and_)
+either = _lanewise(ir.IRBuilder.or_)
+
+
+@intrinsic
+def lost_in(typing, table):
+    """The value that stands for "lost": a quarter of the type's range, so that adding a step's cost cannot wrap."""
+    return types.int64(table), lambda *_: _WORD(1 << table.dtype.bitwidth - 2)
+
+
+def _atomic(operation):
+    @intrinsic
+    def atomic(typing, array, index, value):
+        def build(context, builder, signature, args):
+            item = context.cast(builder, args[2], value, array.dtype)
+            address = _address(context, builder, signature, args, 1, item.type)
+            return context.cast(
+                builder, builder.atomic_rmw(operation, address, item, "seq_cst"), array.dtype, types.int64
+            )
+
+        return types.int64(array, index, value), build
+
+    return atomic
+
+
+exchange = _atomic("xchg")
+fetch_add = _atomic("add")
+
+
+@intrinsic
+def publish(typing, flags, index):
+    """Set a flag. A thread that sees it also sees all that this one wrote before."""
+
+    def build(context, builder, signature, args):
+        byte = ir.IntType(8)
+        builder.store_atomic(byte(1), _address(context, builder, signature, args, 1, byte), "release", 1)
+
+    return types.void(flags, index), build
