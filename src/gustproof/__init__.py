@@ -9,9 +9,12 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "FlightGame": "game.flight",
     "GustproofError": "errors",
     "InputError": "errors",
     "TooLargeError": "errors",
+    "solve": "solver",
+    "winning_set": "solver",
 }
 
 __all__ = sorted(_HOMES)
