@@ -1,0 +1,88 @@
+"""The two ends of a sortie: leaving the pad without sinking into it, and rule 8, the landing."""
+
+import math
+
+import numpy as np
+
+from gustproof.arrays import Bools, Floats
+from gustproof.check.arcs import Arcs, least_travel
+from gustproof.check.rows import Rows, in_units
+from gustproof.check.verdict import TOLERANCE, Broken
+
+
+def lifting(rows: Rows, arcs: Arcs) -> Bools:
+    """Which of the climb's arcs rise, and provably keep the real point mass at or above the pad's level.
+
+    The margin alone cannot show that for the first arcs. But the flight starts with no error, and the real
+    acceleration is at least the control less the real wind. So lower bounds on the real height and climb rate
+    are carried forward from row 0. A tracking margin is an assumption, and is not charged on these arcs.
+    """
+    mission = rows.mission
+    level, cell, sink = mission.route.waypoints[0, 2], mission.grid.cell, mission.margin.position[2]
+    lowest = arcs.boxes[2] - level
+    rising = ((arcs.velocity[2] > 0) | (arcs.rows == 0)) & (lowest >= -TOLERANCE)
+    if not sink:
+        return rising
+    low = np.zeros(len(rows.rank), bool)
+    low[arcs.rows[rising & (lowest < sink - TOLERANCE)]] = True
+    group, table = rows.successors
+    carried = np.full((2, len(low)), np.inf)  # m and m per step; infinite for a row that no flight reaches
+    carried[:, table[:, np.unique(group[rows.flying & ~low])]] = -np.inf
+    carried[:, 0] = 0.0
+    downdraught = cell * float(in_units(mission.wind.max_acceleration, mission, 2))
+    slower = mission.margin.velocity[2] * mission.grid.step
+    sinks = np.zeros(len(low), bool)
+    for batch in rows.by_falling_rank(np.flatnonzero(low)):
+        height = np.maximum(carried[0, batch], rows.place[2, batch] - level - sink)
+        rate = np.maximum(carried[1, batch], cell * rows.velocity[2, batch] - slower)
+        push = cell * rows.control[2, batch] - downdraught
+        sinks[batch] = height + least_travel(rate, push) < -TOLERANCE
+        for successors in rows.successors.of(batch):
+            np.minimum.at(carried[0], successors, height + rate + push / 2)
+            np.minimum.at(carried[1], successors, rate + push)
+    return rising & ~sinks[arcs.rows]
+
+
+def check_landing(rows: Rows) -> None:
+    """Rule 8, for the real vehicle: anywhere within the margin of a landed row."""
+    mission, landed = rows.mission, np.flatnonzero(~rows.flying)
+    landing, margin, cell = mission.landing, mission.margin.per_axis, mission.grid.cell
+    start, pad = mission.route.waypoints[[0, -1]]
+    ceiling = start[2] + cell * math.ceil((pad[2] + landing.height - start[2]) / cell - 1e-9)
+    place, velocity = rows.place[:, landed], rows.velocity[:, landed]
+    aside = np.abs(place[:2] - pad[:2, None]) + margin[:2, None]
+    speed = np.abs(velocity) * cell / mission.grid.step + np.array(mission.margin.velocity)[:, None]
+    for holds, fault in (
+        (rows.heading[landed] == len(mission.route.waypoints) - 1, "does not head for the last waypoint"),
+        (velocity[2] <= 0, "is climbing"),
+        (aside.max(0) <= landing.radius + TOLERANCE, f"may be outside the landing square of ±{landing.radius:g} m"),
+        (place[2] + margin[2] <= ceiling + TOLERANCE, f"may be above the landing height, z = {ceiling:g} m"),
+        (place[2] - margin[2] >= pad[2] - TOLERANCE, f"may be below the pad's level, z = {pad[2]:g} m"),
+        (speed.max(0) <= landing.speed + TOLERANCE, f"may be faster than the landing speed of {landing.speed:g} m/s"),
+    ):
+        rows.require(holds, 8, f"it counts as landed, but {fault}", landed)
+
+    world, inside = mission.world, max(landing.radius - TOLERANCE, 0.0)
+    low, high, highest = pad[:2] - inside, pad[:2] + inside, int(landed[place[2].argmax()])
+    solids = world.solids_near(low, high)
+    if world.terrain is None:
+        solids = np.vstack([solids, [*low, 0, *high, 0]])
+    above = solids[:, 5] > pad[2] + TOLERANCE
+    if (solids[above, 2] < rows.place[2, highest] + margin[2] + TOLERANCE).any():
+        raise Broken(8, "something stands between the landing square and this place", highest, rows.place[:, highest])
+    bearing = solids[~above & (solids[:, 5] >= pad[2] - landing.relief - TOLERANCE)]
+    if not (bearing[:, 5] >= pad[2] - TOLERANCE).any() or not _covered(low, high, bearing):
+        raise Broken(8, f"the landing square is not wholly supported at its level, z = {pad[2]:g} m", highest, pad)
+
+
+def _covered(low: Floats, high: Floats, boxes: Floats) -> bool:
+    """Whether the footprints cover a rectangle. Between two neighbouring edges in x, one line across decides."""
+    boxes = boxes[np.argsort(boxes[:, 1])]
+    starts, ends = boxes[:, :2] - TOLERANCE, boxes[:, 3:5] + TOLERANCE
+    edges = np.unique(np.clip([low[0], high[0], *starts[:, 0], *ends[:, 0]], low[0], high[0]))
+    for x in (edges[1:] + edges[:-1]) / 2:
+        crossed = (starts[:, 0] <= x) & (x <= ends[:, 0])
+        reached = np.maximum.accumulate([low[1], *ends[crossed, 1]])
+        if (np.append(starts[crossed, 1], high[1]) > reached).any():
+            return False
+    return True
