@@ -14,6 +14,7 @@ from gustproof.cli.process import run
 COMMANDS = (
     "init",
     "solve",
+    "fly",
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

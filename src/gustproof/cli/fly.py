@@ -1,0 +1,57 @@
+"""`gustproof fly`: solve, then simulate flights and report on them."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gustproof.cli import options, output, solve
+from gustproof.errors import InputError
+from gustproof.files import to_json, write_text
+
+if TYPE_CHECKING:
+    from gustproof.flight import Flights
+
+NOT_FLOWN = {"outcome": None, "runs": 0, "landed": 0, "min_clearance": None}
+
+
+def command(
+    scenario: options.Scenario,
+    out: options.Out = options.DEFAULT_OUT,
+    as_json: options.Json = False,
+    wind: Annotated[str, typer.Option("--wind", metavar="KIND", help="none, random or worst.")] = "random",
+    seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seeds the random wind.")] = 0,
+    runs: Annotated[int, typer.Option("--runs", metavar="N", min=1, help="How many flights to simulate.")] = 1,
+    memory: options.Memory = None,
+) -> None:
+    """Guarantee a route, simulate flights of it and write a report."""
+    from gustproof.flight import fly
+    from gustproof.flight.winds import WINDS
+    from gustproof.report import write_report
+
+    if wind not in WINDS:
+        raise InputError(f"--wind is {wind!r}. Choose one of {', '.join(WINDS)}.")
+    mission, synthesis = solve.solve_into(out, scenario, memory)
+    summary, lines = solve.summary(mission, synthesis) | NOT_FLOWN, solve.verdict(mission, synthesis, out)
+    flights = None
+    if synthesis.guaranteed:
+        with output.progress() as progress:
+            flights = fly(mission, synthesis.certificate, wind=wind, seed=seed, runs=runs, progress=progress)
+        flights.critical.save_csv(out / "flight.csv")
+        summary |= flights.summary()
+        lines = [*lines, *describe(flights)] if flights.outcome == "landed" else describe(flights)
+    write_text(out / "summary.json", to_json(summary) + "\n")
+    write_report(out / "report.html", mission, synthesis, flights)
+    lines.append(f"Open {out / 'report.html'} to see it.")
+    output.finish(summary["outcome"] == "landed", summary, lines, as_json=as_json)
+
+
+def describe(flights: "Flights") -> list[str]:
+    """The flights in words."""
+    shortest, longest = (pick(flight.duration for flight in flights) for pick in (min, max))
+    took = f"{shortest:g} s" if shortest == longest else f"{shortest:g} to {longest:g} s"
+    weather = {"none": "still air", "worst": "the worst wind"}.get(flights.wind, f"{flights.wind} wind")
+    line = f"{flights.landed:,} of {len(flights):,} flight{'s' * (len(flights) > 1)} landed in {weather}, after {took}."
+    if math.isfinite(flights.min_clearance):
+        line += f" The least clearance was {flights.min_clearance:.2f} m."
+    return [line] if flights.outcome == "landed" else [line, f"{flights.outcome}: {flights.critical.reason}"]

@@ -1,0 +1,170 @@
+"""The distance from flown arcs to the map's own solids, in metres.
+
+An arc is q(t) = start + drift·t + bend·t², 0 ≤ t ≤ 1. A tree of boxes finds the solids that may be nearest, and
+bisection finds the nearest instant. Distance to a box is convex, so its tangent plane at one point of an arc bounds it
+from below along the whole arc; that bound closes in quadratically.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustproof.arrays import Floats, Ints
+from gustproof.mission import World
+from gustproof.mission.world import touching
+
+ACCURACY = 1e-6  # m; a result is a distance that is attained, and at most this much above the least
+DENT = 1e-4  # m into a pad's surface that counts as entering it
+TILE = 128.0  # m; terrain is turned into boxes for this much of the flights at a time
+PAD_RANGE = 25.0  # m; over a pad, where the ground below does not count, terrain is searched at least this far
+BATCH = 4096  # arcs
+FAN = 4  # children of a tree's node
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Pieces of flight under constant acceleration; each array is (n, 3), in metres."""
+
+    start: Floats
+    drift: Floats  # velocity × duration
+    bend: Floats  # acceleration × duration² / 2
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, which: np.ndarray) -> "Arcs":
+        return Arcs(self.start[which], self.drift[which], self.bend[which])
+
+    def at(self, t: Floats) -> Floats:
+        return self.start + (self.drift + self.bend * t) * t
+
+    def extents(self) -> Floats:
+        """Each arc's bounding box."""
+        points = self.start, self.start + self.drift + self.bend, self.at(_turning(self.drift, self.bend).clip(0, 1))
+        return np.hstack([np.minimum.reduce(points), np.maximum.reduce(points)])
+
+
+def clearances(world: World, arcs: Arcs, pad_tops: Floats) -> Floats:
+    """Each arc's least distance to a box or the terrain; infinite if there is none, and 0 under the floor.
+
+    Solids no higher than an arc's entry in `pad_tops` are its pad: they count only if they are entered.
+    """
+    distinct, same = _distinct(np.column_stack([arcs.start, arcs.drift, arcs.bend, pad_tops.clip(-1e8)]).round(9))
+    arcs, pad_tops = arcs[distinct], pad_tops[distinct]
+    extents = arcs.extents()
+    best = _nearest(world.boxes, arcs, pad_tops, np.full(len(arcs), np.inf))
+    if world.terrain is not None:
+        above = _height_over_terrain(world, arcs.start)
+        on_pad = arcs.start[:, 2] - above <= pad_tops + ACCURACY
+        best = np.minimum(best, np.where(on_pad, np.inf, above.clip(0)))
+        search = np.minimum(best, np.maximum(above, PAD_RANGE))
+        tiles = (arcs.start[:, :2] // TILE) @ (1e6, 1)
+        for tile in np.unique(tiles):
+            some = np.flatnonzero(tiles == tile)
+            low, high = extents[some, :2] - search[some, None], extents[some, 3:5] + search[some, None]
+            best[some] = _nearest(world.ground_near(low.min(0), high.max(0)), arcs[some], pad_tops[some], best[some])
+    for top in np.unique(pad_tops[extents[:, 2] < pad_tops]):
+        some = np.flatnonzero((pad_tops == top) & (extents[:, 2] < top))
+        low, high = extents[some, :3].min(0), extents[some, 3:].max(0)
+        dented = touching(world.solids_near(low, high) - (0, 0, 0, 0, 0, DENT), low, high)
+        gaps = _nearest(dented, arcs[some], np.full(len(some), -np.inf), np.full(len(some), np.inf))
+        best[some[gaps <= ACCURACY]] = 0.0
+    best[extents[:, 2] < world.floor - DENT] = 0.0
+    return best[same]
+
+
+def _distinct(rows: Floats) -> tuple[Ints, Ints]:
+    """Indices of few rows, and for every row the one of those that equals it. Flights share most of their arcs."""
+    order = np.argsort((rows * np.sqrt(np.arange(rows.shape[1]) * 7 + np.pi)).sum(1))
+    ordered = rows[order]
+    new = np.append(True, (ordered[1:] != ordered[:-1]).any(1))
+    same = np.empty(len(rows), np.int64)
+    same[order] = np.cumsum(new) - 1
+    return order[new], same
+
+
+def _height_over_terrain(world: World, points: Floats) -> Floats:
+    """Infinite beside the raster."""
+    assert world.terrain is not None
+    heights = world.terrain.heights
+    pixels = ((points[:, :2] - world.terrain.corner) // world.terrain.cell).astype(np.int64)
+    within = pixels.clip(0, np.subtract(heights.shape, 1))
+    return np.where((pixels == within).all(1), points[:, 2] - heights[within[:, 0], within[:, 1]], np.inf)
+
+
+def _nearest(boxes: Floats, arcs: Arcs, pad_tops: Floats, best: Floats) -> Floats:
+    """`best`, lowered to each arc's distance from the boxes that are higher than its pad."""
+    if not len(boxes):
+        return best
+    levels, best = _tree(boxes), best.copy()
+    extents, ends = arcs.extents(), arcs.start + arcs.drift + arcs.bend
+    for first in range(0, len(arcs), BATCH):
+        arc = np.arange(first, min(first + BATCH, len(arcs)))
+        node = np.zeros_like(arc)
+        for depth, (hulls, tallest) in enumerate(levels):
+            if depth:
+                arc, node = arc.repeat(FAN), (node[:, None] * FAN + np.arange(FAN)).ravel()
+                arc, node = arc[node < len(hulls)], node[node < len(hulls)]
+            gap = _gap(extents[arc], hulls[node])
+            keep = (gap < best[arc] - ACCURACY) & (hulls[node, 5] > pad_tops[arc])
+            arc, node, gap = arc[keep], node[keep], gap[keep]
+            sample = tallest[node]
+            for points in (arcs.start, ends):
+                np.minimum.at(best, arc, _length(_offset(points[arc], sample)))
+            keep = gap < best[arc] - ACCURACY
+            arc, node = arc[keep], node[keep]
+        _bisect(arcs, arc, levels[-1][0][node], best)
+    return best
+
+
+def _tree(boxes: Floats) -> list[tuple[Floats, Floats]]:
+    """Levels from the root to the boxes. Each holds its nodes' hulls, and the tallest box within each."""
+    centres = boxes[:, :3] + boxes[:, 3:]
+    centres -= centres.min(0)
+    cells = (centres * (4095 / max(centres.max(), 1e-9))).astype(np.int64)
+    spread = sum(((np.arange(4096) >> bit) & 1) << (3 * bit) for bit in range(12))
+    hulls = tallest = boxes[np.argsort(np.take(spread, cells) @ (1, 2, 4))]  # Morton order keeps neighbours together
+    levels = [(hulls, tallest)]
+    while len(hulls) > 1:
+        children = np.arange(-(-len(hulls) // FAN) * FAN).clip(max=len(hulls) - 1).reshape(-1, FAN)
+        tallest = tallest[children[np.arange(len(children)), tallest[children, 5].argmax(1)]]
+        hulls = np.hstack([hulls[children, :3].min(1), hulls[children, 3:].max(1)])
+        levels.append((hulls, tallest))
+    return levels[::-1]
+
+
+def _bisect(arcs: Arcs, arc: Ints, boxes: Floats, best: Floats) -> None:
+    """Lower `best[arc]` to the distance between each pair of an arc and a box."""
+    middle, half = np.full(len(arc), 0.5), 0.5
+    while len(arc):
+        part = arcs[arc]
+        offset = _offset(part.at(middle[:, None]), boxes)
+        distance = _length(offset)
+        np.minimum.at(best, arc, distance)
+        normal = offset / np.maximum(distance, 1e-300)[:, None]
+        slope = (normal * (part.drift + 2 * part.bend * middle[:, None])).sum(1)
+        curve = (normal * part.bend).sum(1)
+        lowest = np.where(curve > 0, _turning(slope, curve).clip(-half, half), -np.copysign(half, slope))
+        bound = np.maximum(distance + (slope + curve * lowest) * lowest, 0.0)
+        np.minimum.at(best, arc, _length(_offset(part.at((middle + lowest)[:, None]), boxes)))
+        keep = np.flatnonzero(bound < best[arc] - ACCURACY)
+        half /= 2
+        arc, boxes = arc[keep].repeat(2), boxes[keep].repeat(2, 0)
+        middle = (middle[keep, None] + (-half, half)).ravel()
+
+
+def _turning(slope: Floats, curve: Floats) -> Floats:
+    """Where slope·t + curve·t² turns; 0 for a straight line."""
+    return np.divide(-slope, 2 * curve, out=np.zeros_like(slope), where=np.abs(curve) > 1e-100)
+
+
+def _offset(points: Floats, boxes: Floats) -> Floats:
+    return points - np.minimum(np.maximum(points, boxes[:, :3]), boxes[:, 3:])
+
+
+def _gap(first: Floats, second: Floats) -> Floats:
+    return _length(np.maximum(np.maximum(first[:, :3] - second[:, 3:], second[:, :3] - first[:, 3:]), 0.0))
+
+
+def _length(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))

@@ -1,0 +1,124 @@
+"""The controller: look the vehicle's state up in a certificate, and apply that row's control."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustproof.arrays import Triple, triple
+from gustproof.certificate import Certificate
+from gustproof.errors import InputError, TooLargeError
+
+OFF = -1  # the row of a vehicle that has left the certificate
+TOLERANCE = 1e-4  # lattice units by which a measured state may miss its row, for rounding errors
+
+
+@dataclass(frozen=True)
+class Command:
+    """What to do for the next step."""
+
+    acceleration: Triple  # m/s², net of gravity; zero once landed
+    heading: int  # the waypoint aimed at
+    steps_left: int  # the most that landing can still take
+    row: int
+
+    @property
+    def landed(self) -> bool:
+        return self.steps_left == 0
+
+
+class Controller:
+    """Flies one sortie of a certificate. Call `command` once a step, beginning at rest on the pad.
+
+    The other methods keep no state, so one controller can serve any number of simulated flights.
+    """
+
+    def __init__(self, certificate: Certificate) -> None:
+        _require_table(certificate)
+        self.certificate = certificate
+        self._origin = triple(certificate.origin)
+        self._row: int | None = None
+
+        columns = np.column_stack([certificate.state, certificate.leg]).astype(np.int64)
+        low, high = columns.min(0), columns.max(0)
+        self._ranges = [(a, b - a + 1) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
+        spans = [span for _, span in self._ranges]
+        if math.prod(spans) >= 1 << 62:
+            raise TooLargeError("The certificate spans too many cells to index. Split the route or use a coarser grid.")
+        keys = (columns - low) @ np.array([math.prod(spans[axis + 1 :]) for axis in range(7)])
+        order = np.argsort(keys)
+        # Bisecting a memory view gives plain integers, and is several times faster than one NumPy call.
+        self._keys, self._rows = keys[order].data, order.data
+        self._legs, self.headings, self.ranks = (
+            np.array(column, np.int64).data for column in (certificate.leg, certificate.heading, certificate.rank)
+        )
+        self._controls = certificate.control * (certificate.cell / certificate.step**2)
+
+    def command(self, position: Sequence[float], velocity: Sequence[float]) -> Command | None:
+        """The command for a measured state, in m and m/s. None means off the certificate: the guarantee has ended."""
+        if self._row is None:
+            self._row = 0 if self.locate(position, velocity, self._legs[0]) == 0 else OFF
+        elif self._row != OFF and self.ranks[self._row]:
+            self._row = self.follow(self._row, position, velocity)
+        row = self._row
+        if row == OFF:
+            return None
+        rank = self.ranks[row]
+        return Command(self.acceleration(row) if rank else (0.0, 0.0, 0.0), self.headings[row], rank, row)
+
+    def reset(self) -> None:
+        """Get ready for another take-off."""
+        self._row = None
+
+    def acceleration(self, row: int) -> Triple:
+        """A row's control, in m/s²."""
+        x, y, z = self._controls[row].tolist()
+        return x, y, z
+
+    def follow(self, row: int, position: Sequence[float], velocity: Sequence[float]) -> int:
+        """The row in force one step after `row`, given where the vehicle got to; `OFF` if there is none."""
+        return self.locate(position, velocity, self._legs[row])
+
+    def successor(self, row: int, wind: Sequence[int]) -> int:
+        """The row that follows `row` under a wind in lattice units; `OFF` if there is none."""
+        x, y, z, vx, vy, vz = self.certificate.state[row].tolist()
+        ux, uy, uz = self.certificate.control[row].tolist()
+        state = x + vx, y + vy, z + vz, vx + ux + wind[0], vy + uy + wind[1], vz + uz + wind[2]
+        return self.find(state, self._legs[row])
+
+    def locate(self, position: Sequence[float], velocity: Sequence[float], leg: int) -> int:
+        """As `find`, for a state in m and m/s, which must lie on the lattice."""
+        cell, (x, y, z) = self.certificate.cell, self._origin
+        scale = self.certificate.step / cell
+        vx, vy, vz = velocity[0] * scale, velocity[1] * scale, velocity[2] * scale
+        x, y, z = (position[0] - x) / cell, (position[1] - y) / cell, (position[2] - z) / cell
+        exact = x - vx / 2, y - vy / 2, z - vz / 2, vx, vy, vz
+        if not math.isfinite(sum(exact)):
+            return OFF
+        state = tuple(map(round, exact))
+        return self.find(state, leg) if math.dist(state, exact) <= TOLERANCE else OFF
+
+    def find(self, state: Sequence[int], leg: int) -> int:
+        """The row with this lattice state and the least leg not below `leg`; `OFF` if there is none."""
+        key = 0
+        for value, (low, span) in zip(state, self._ranges, strict=False):
+            if not 0 <= value - low < span:
+                return OFF
+            key = key * span + value - low
+        first, legs = self._ranges[6]
+        at = bisect_left(self._keys, key * legs + max(leg - first, 0))
+        return self._rows[at] if at < len(self._keys) and self._keys[at] < (key + 1) * legs else OFF
+
+
+def _require_table(certificate: Certificate) -> None:
+    rows = len(certificate.state) if np.ndim(certificate.state) else 0
+    for name, width in (("state", (6,)), ("control", (3,)), ("leg", ()), ("heading", ()), ("rank", ())):
+        column = getattr(certificate, name)
+        if not rows or column.shape != (rows, *width) or column.dtype.kind not in "iu":
+            raise InputError(
+                f"The certificate's `{name}` is empty, or no integer array of the right shape. Solve again."
+            )
+    if not (certificate.cell > 0 and certificate.step > 0):
+        raise InputError("The certificate's `cell` and `step` must be positive. Solve again.")
