@@ -1,17 +1,24 @@
 """The scenarios that ship with gustproof, and the commented one to start from."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 
 from gustproof.errors import InputError
 from gustproof.files import write_text
 
-NAMES = ("yard", "industrial", "streets", "random")
+_MODULES = {  # each has a `toml()`
+    "yard": "yard",
+    "industrial": "industrial",
+    "streets": "streets",
+    "random": "cloud",
+}
+NAMES = tuple(_MODULES)
 
 
 def text(name: str) -> str:
     """A built-in scenario as TOML."""
-    return Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8")
+    return import_module(f"{__name__}.{_MODULES[name]}").toml()
 
 
 def write_scenario(path: str | os.PathLike[str], *, like: str | None = None, replace: bool = False) -> Path:
@@ -21,5 +28,5 @@ def write_scenario(path: str | os.PathLike[str], *, like: str | None = None, rep
         raise InputError(f"There is no built-in scenario {like!r}. Choose one of {', '.join(NAMES)}.")
     if os.path.lexists(path) and not replace:
         raise InputError(f"{path}: exists already. Choose another name, or replace it with --force.")
-    write_text(path, text(like or "starter"))
+    write_text(path, text(like) if like else Path(__file__).with_name("starter.toml").read_text(encoding="utf-8"))
     return path
