@@ -9,12 +9,27 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Certificate": "certificate",
+    "Certified": "synthesis.result",
+    "Command": "flight",
+    "Controller": "flight",
+    "Flight": "flight",
     "FlightGame": "game.flight",
+    "Flights": "flight",
     "GustproofError": "errors",
     "InputError": "errors",
+    "Mission": "mission",
+    "Refused": "synthesis.result",
     "TooLargeError": "errors",
+    "fly": "flight",
+    "load_scenario": "scenario",
+    "mission_from_dict": "scenario",
     "solve": "solver",
+    "synthesize": "synthesis",
+    "vary": "scenario",
     "winning_set": "solver",
+    "write_report": "report",
+    "write_scenario": "scenario.builtin",
 }
 
 __all__ = sorted(_HOMES)
