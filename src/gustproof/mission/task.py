@@ -116,6 +116,19 @@ class Margin:
         return math.hypot(*self.position) + self.tracking
 
 
+@dataclass(frozen=True)
+class Cost:
+    """Whole-number weights of a step's cost, in lattice units. They choose among safe flights, and add no risk."""
+
+    objective: Literal["default", "time", "effort"] = "default"
+    position: int = 1  # on the squared distance from the path
+    velocity: int = 4  # on the squared difference from the speed profile
+    control: int = 1
+    wind: int = 0
+    time: int = 1  # at least 1, so that no loop is free
+    obstacle: int = 0  # on the reciprocal of the distance to the nearest obstacle, in metres
+
+
 @dataclass(frozen=True, eq=False)
 class Mission:
     """One flight from take-off to landing. A route that lands on the way goes on in `onward`."""
@@ -128,6 +141,7 @@ class Mission:
     wind: Wind
     grid: Grid
     margin: Margin = Margin()
+    cost: Cost = Cost()
     onward: "Mission | None" = None
     notices: tuple[str, ...] = ()  # what was added or changed in reading the scenario
     inputs: tuple[tuple[str, str], ...] = ()  # each input's name and SHA-256

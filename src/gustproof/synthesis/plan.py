@@ -1,5 +1,50 @@
-"""The legs of a route with their goals."""
+"""The legs of a sortie with their goals. A leg needs neither the map nor its neighbours to be solved again."""
+
+from dataclasses import dataclass
+
+from gustproof.arrays import Ints
+from gustproof.game.flight import Costs, FlightGame, Terminal
+from gustproof.lattice import Region, Scope
+from gustproof.solver import Solution, solve
+from gustproof.synthesis.space import Kind
 
 
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A game but for its goal. Every arc between two of its safe states keeps the rules of its kind."""
+
+    kind: Kind
+    heading: int
+    controls: Ints
+    winds: Ints
+    unsafe: Region
+    costs: Costs
+    arrival: Region | None  # where it may end: in reach of its waypoint, or landed; None for anywhere
+
+    @property
+    def scope(self) -> Scope:
+        return self.unsafe.scope
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A leg with its goal: the states of its arrival that win the next leg, at the cost that they have there."""
+
+    leg: Leg
+    goal: Region
+    terminal: Terminal | None = None
+
+    @property
+    def game(self) -> FlightGame:
+        leg = self.leg
+        return FlightGame(leg.scope, leg.controls, leg.winds, self.goal, leg.unsafe, None, leg.costs, self.terminal)
+
+    def solve(self, memory: int | None = None, threads: int | None = None) -> Solution:
+        return solve(self.game, memory=memory, threads=threads)
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    """The legs of one sortie; any of them can be solved again."""
+    """The stages of one sortie, in the order flown. A certificate's `leg` is an index into them."""
+
+    stages: tuple[Stage, ...]

@@ -1,0 +1,157 @@
+"""Refusals in plain words: the cause, and the place in metres."""
+
+import math
+
+import numpy as np
+
+from gustproof.arrays import spell, triple
+from gustproof.check import Verdict
+from gustproof.lattice import Scope
+from gustproof.mission import Mission
+from gustproof.synthesis import rules
+from gustproof.synthesis.path import Blocked
+from gustproof.synthesis.result import Cause, Refused
+from gustproof.synthesis.sortie import Lost
+from gustproof.synthesis.space import Space
+from gustproof.synthesis.witness import losing_play
+
+SEARCHED = "This is about the scopes searched, which were widened as far as the limits allow."
+
+
+def hopeless(space: Space) -> Refused | None:
+    """Why no search is needed: the vehicle is too weak, or cannot stand on its first pad or rest on its last."""
+    start, end = (triple(point) for point in space.mission.route.waypoints[[0, -1]])
+    if reason := _too_weak(space):
+        return Refused("weak", f"The vehicle is too weak: {reason}", start)
+    if reason := _no_landing(space):
+        return Refused("landing", f"The landing cannot be forced: {reason}", end, len(space.waypoints) - 1)
+    if space.reach < 0:
+        margin = space.mission.margin.distance
+        reason = (
+            f"route.reach is less than the margin of {margin:.3g} m, so no waypoint is sure to be passed. Raise it."
+        )
+        return Refused("waypoint", reason, triple(space.mission.route.waypoints[1]), 1)
+    if rules.unsafe(space, 1, Scope((0,) * 6, (0,) * 6), exact=True).any():
+        reason = f"The take-off at {spell(start)} is too near an obstacle or the airspace's edge: {_needs(space)}"
+        return Refused("take-off", reason, start, 1)
+    return None
+
+
+def _too_weak(space: Space) -> str | None:
+    mission, limits = space.mission, space.limits
+    grid, vehicle = mission.grid, mission.vehicle
+    extents = np.ptp(space.waypoints, axis=0)
+    for axis, name in enumerate("xyz"):
+        gust, thrust = int(limits.gust[axis]), int(limits.thrust[axis])
+        if thrust <= gust:
+            given = min(vehicle.max_acceleration[axis], vehicle.max_horizontal_acceleration if axis < 2 else math.inf)
+            if not gust:
+                return f"{given:.3g} m/s² along {name} is less than the grid's unit of {grid.acceleration:.3g} m/s²."
+            rounded = f"{thrust * grid.acceleration:.3g} and {gust * grid.acceleration:.3g} m/s²"
+            return (
+                f"it has {given:.3g} m/s² along {name} against a wind of {mission.wind.max_acceleration:.3g} m/s², "
+                f"which on this grid count as {rounded}. Nothing can be forced unless the vehicle is the stronger."
+            )
+        # The wind can add its bound to the speed, so that much is kept in hand; and then take as much again.
+        needed = 2 * gust + int(axis == 2 or extents[axis] > space.reach)
+        speed = int(min(limits.fastest[axis], -limits.slowest[axis]))
+        if speed < needed:
+            return (
+                f"its speed limit along {name} counts as {speed * grid.speed:.3g} m/s on this grid, and it needs "
+                f"{needed * grid.speed:.3g} m/s to make headway in this wind without passing that limit."
+            )
+    if limits.thrust_squared <= limits.corner_gust**2 + 1e-9:
+        return (
+            f"its tilt gives {vehicle.max_horizontal_acceleration:.3g} m/s², and a wind along both axes at once "
+            f"counts as {limits.corner_gust * grid.acceleration:.3g} m/s² on this grid."
+        )
+    return None
+
+
+def _no_landing(space: Space) -> str | None:
+    mission, gust = space.mission, space.limits.gust
+    least = float((gust * mission.grid.speed + mission.margin.velocity).max())
+    if mission.landing.speed < least - 1e-9:
+        return (
+            f"no controller can stop dead in a wind that moves second. landing.speed must be {least:.3g} m/s or more."
+        )
+    if space.level(mission.landing_ceiling) - space.margin[2] < space.heights(len(space.waypoints) - 1)[0] - 1e-9:
+        return f"landing.height leaves no room for the vertical margin of {mission.margin.per_axis[2]:.3g} m."
+    if space.pad_radius.min() < 0:
+        return f"landing.radius is less than the margin of {mission.margin.per_axis[0]:.3g} m."
+    return None
+
+
+def _needs(space: Space) -> str:
+    clearance = space.mission.vehicle.clearance
+    return (
+        f"the vehicle keeps {space.taste.radius * space.cell:.3g} m from obstacles, which is its clearance of "
+        f"{clearance:g} m with any margin and the grid's allowance."
+    )
+
+
+def _toward(space: Space, heading: int) -> str:
+    return f"waypoint {heading} at {spell(space.mission.route.waypoints[heading])}"
+
+
+def _memory(space: Space, memory: int, where: np.ndarray, heading: int) -> Refused:
+    reason = (
+        f"The search stopped at its memory limit of {memory / 2**20:,.1f} MiB near {spell(where)}, on the way to "
+        f"{_toward(space, heading)}. A wider search might still win: raise --memory."
+    )
+    return Refused("memory", reason, triple(where), heading)
+
+
+def blocked(space: Space, block: Blocked, memory: int) -> Refused:
+    where = space.metres(block.place)
+    if block.out_of_memory:
+        return _memory(space, memory, where, block.heading)
+    searched = "anywhere that it may fly"
+    if math.isfinite(block.searched):
+        searched = f"within {block.searched:g} m of the straight leg, which is as far as every gap was searched"
+    reason = (
+        f"The route is blocked near {spell(where)}: no path on this grid comes within reach of "
+        f"{_toward(space, block.heading)}, {searched}. Even in still air {_needs(space)}"
+    )
+    return Refused("blocked", reason, triple(where), block.heading)
+
+
+def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
+    mission, loss = space.mission, found.loss
+    where, heading = space.metres(found.place), found.heading
+    if loss.out_of_memory:
+        return _memory(space, memory, where, heading)
+    stretch, last = found.links[loss.thin].stretch, len(space.waypoints) - 1
+    cramped = found.room < space.taste.want - 0.5
+    cause: Cause
+    if stretch.heading == last and (stretch.arrives or not cramped):
+        landing, cause, where, heading = mission.landing, "landing", mission.route.waypoints[-1], last
+        reason = (
+            f"The landing cannot be forced at {spell(where)}: this wind can keep the vehicle from coming within "
+            f"±{landing.radius:.3g} m of the pad, {landing.height:.3g} m above it and at {landing.speed:.3g} m/s"
+            f"{', clear of what stands beside it' * cramped}."
+        )
+    elif heading == 1 and loss.thin == 0:
+        cause = "take-off"
+        reason = (
+            f"The climb cannot be forced near {spell(where)}: there is too little room above the pad for this wind."
+        )
+    elif cramped:
+        cause = "gap"
+        reason = (
+            f"The gap at {spell(where)}, on the way to {_toward(space, heading)}, is too narrow a slot to hold in this "
+            f"wind. It leaves {max(found.room, 0) * space.cell:.2g} m to each side, and the wind can push the vehicle "
+            f"about {space.limits.spread.max() * space.cell:.2g} m off its line."
+        )
+        if not mission.wind.units:
+            reason = f"The gap at {spell(where)}, on the way to {_toward(space, heading)}, is too narrow for this grid."
+    else:
+        cause, where = "waypoint", mission.route.waypoints[heading]
+        reason = f"The vehicle cannot be sure to pass within {mission.route.reach:.3g} m of {_toward(space, heading)}."
+    witness = losing_play(space, found, cause, memory) if show else None
+    return Refused(cause, f"{reason} {SEARCHED}", triple(where), heading, witness)
+
+
+def rejected(mission: Mission, verdict: Verdict) -> Refused:
+    reason = f"The checker refused the solver's certificate, which is a fault in gustproof. {verdict.reason}"
+    return Refused("check", reason, triple(verdict.where or mission.route.waypoints[0]))

@@ -1,0 +1,107 @@
+"""A whole route: every sortie is searched, certified and checked, or the first that fails is explained."""
+
+import time
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gustproof.arrays import Triple, triple
+from gustproof.certificate import Certificate
+from gustproof.check import check_certificate
+from gustproof.lattice import Scope
+from gustproof.mission import Mission
+from gustproof.solver import default_memory, estimate_bytes, warm_up
+from gustproof.synthesis import explain
+from gustproof.synthesis.certify import certify
+from gustproof.synthesis.chain import Link
+from gustproof.synthesis.path import Blocked
+from gustproof.synthesis.plan import Plan
+from gustproof.synthesis.result import Certified, LegReport, Refused, Synthesis
+from gustproof.synthesis.sortie import ATTEMPTS, Lost, Progress, search
+from gustproof.synthesis.space import Space
+from gustproof.synthesis.suggest import advise
+from gustproof.synthesis.tables import Tables
+
+TRIAL_ATTEMPTS = 3  # for a suggested change; one that needs more is not worth the wait
+
+
+def synthesize(
+    mission: Mission,
+    *,
+    memory: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    suggest: bool = True,
+) -> Synthesis:
+    """A checked certificate for the whole route, or a refusal.
+
+    `memory` bounds the tables, in bytes; the default is half of what is free. `executor` solves the legs elsewhere.
+    `progress` is called with a text, the work done and the work in all. With `suggest`, a refusal comes with a losing
+    play and with changes that were each solved again and guaranteed.
+    """
+    report: Progress = progress or (lambda text, done, total: None)
+    warm_up(lambda text: report(text, 0, 1))
+    began = time.perf_counter()
+    run = _Run(default_memory() if memory is None else memory, executor, report, ATTEMPTS, suggest)
+    result = run.route(mission)
+    if isinstance(result, Refused) and suggest:
+        quiet = replace(run, progress=lambda *_: report("Trying changes", 0, 1), attempts=TRIAL_ATTEMPTS, show=False)
+        result = advise(mission, result, quiet.route)
+    return replace(result, seconds=time.perf_counter() - began)
+
+
+@dataclass(frozen=True)
+class _Run:
+    memory: int
+    executor: Executor | None
+    progress: Progress
+    attempts: int
+    show: bool  # whether a loss gets its witness
+
+    def route(self, mission: Mission) -> Synthesis:
+        spaces = [Space.of(sortie) for sortie in mission.sorties]
+        for space in spaces:
+            if refusal := explain.hopeless(space):
+                return refusal
+        plans, certificates, legs = [], [], []
+        for number, space in enumerate(spaces):
+            tables = Tables(self.memory, self.executor)
+            start = np.zeros((1, 6), np.int64)
+            found = search(space, start, 1, tables, self.progress, self.attempts)
+            if isinstance(found, Blocked):
+                return explain.blocked(space, found, self.memory)
+            legs += _reports(space, found.links if isinstance(found, Lost) else found, number)
+            if isinstance(found, Lost):
+                return replace(explain.lost(space, found, self.memory, show=self.show), legs=tuple(legs))
+            self.progress("Following every wind", 0, 1)
+            stages = tuple(link.stage for link in found if link.stage)
+            plans.append(Plan(stages))
+            certificates.append(certify(space, stages, tables.traces(stages, start)))
+        certificate = _joined(certificates)
+        self.progress("Checking the certificate", 0, 1)
+        verdict = check_certificate(certificate, mission)
+        if not verdict.valid:
+            return replace(explain.rejected(mission, verdict), legs=tuple(legs))
+        return Certified(tuple(plans), certificate, tuple(legs), 0.0)
+
+
+def _joined(certificates: list[Certificate]) -> Certificate:
+    first, *later = certificates
+    return replace(first, onward=_joined(later)) if later else first
+
+
+def _reports(space: Space, links: list[Link], sortie: int) -> list[LegReport]:
+    def corners(scope: Scope) -> tuple[Triple, Triple]:
+        return triple(space.metres(np.array(scope.low[:3]))), triple(space.metres(np.array(scope.high[:3])))
+
+    reports = []
+    for link in links:
+        if link.stage is not None:
+            leg, terminal = link.stage.leg, link.stage.terminal
+            goal = terminal.scope if terminal and link.stage.goal.any() else link.stage.goal.bounds()
+            figures = leg.scope.size, link.seconds, estimate_bytes(leg.scope), link.extension
+            reports.append(
+                LegReport(leg.kind, leg.heading, *figures, corners(leg.scope), goal and corners(goal), sortie)
+            )
+    return reports

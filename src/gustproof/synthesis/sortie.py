@@ -1,0 +1,80 @@
+"""The search for one sortie: a path, a profile, a chain; and when that is lost, a slower profile or another path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustproof.arrays import Floats, Ints
+from gustproof.synthesis.chain import Chain, Link, Loss
+from gustproof.synthesis.legs import WIDEST, cut
+from gustproof.synthesis.path import Blocked, Shunned, find_path
+from gustproof.synthesis.profile import plan_profile, slow_radius
+from gustproof.synthesis.space import Space
+from gustproof.synthesis.tables import Tables
+
+ATTEMPTS = 12
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Lost:
+    """A path exists, and the wind wins on it. `place` is where that begins, and `room` what the path has there."""
+
+    links: list[Link]
+    loss: Loss
+    heading: int
+    place: Floats  # cells
+    room: float
+
+
+def search(
+    space: Space, starts: Ints, first: int, tables: Tables, progress: Progress, attempts: int = ATTEMPTS
+) -> list[Link] | Blocked | Lost:
+    """Solved links that win from all of `starts`, which head for waypoint `first`; or why there are none."""
+    start = starts.mean(0)
+    slow: list[Floats] = []
+    shunned: list[Shunned] = []
+    losses: list[Lost] = []
+    path = None
+    for attempt in range(attempts):
+        if path is None:
+            progress("Finding a path", 0, 1)
+            path = find_path(space, start[:3] + start[3:] / 2, first, shunned, tables.memory)
+        if isinstance(path, Blocked):
+            break
+        nominal = plan_profile(space, path, slow, float(np.linalg.norm(start[3:])))
+        links = [Link(stretch) for stretch in cut(space, nominal, starts, first)]
+        text = f"Solving legs, attempt {attempt + 1}" if attempt else "Solving legs"
+        chain = Chain(space, links, tables, lambda done, total: progress(text, done, total))  # noqa: B023
+        # The full velocity box is dear at speed, so slowing down is tried first.
+        loss = chain.solve(WIDEST if slow else WIDEST - 1)
+        if loss is None:
+            return links
+        lost = _locate(space, links, loss)
+        losses.append(lost)
+        if not any(np.linalg.norm(lost.place - place) <= slow_radius(space) / 2 for place in slow):
+            slow.append(lost.place)
+        elif lost.room < space.taste.want - 0.5 and space.kind(lost.heading) == "cruise":
+            shunned.append(Shunned(lost.heading, lost.place, slow_radius(space), max(lost.room, 0) + 0.5))
+            path = None
+        else:
+            break
+    if losses:
+        return losses[-1]
+    assert isinstance(path, Blocked)
+    return path
+
+
+def _locate(space: Space, links: list[Link], loss: Loss) -> Lost:
+    """The narrowest place near where the thinning starts; where none is narrow, the end of that link."""
+    near = [link.stretch for link in links[max(loss.thin - 1, loss.empty) : loss.thin + 1]]
+    places = np.concatenate([stretch.places for stretch in near])
+    headings = np.repeat([stretch.heading for stretch in near], [len(stretch.places) for stretch in near])
+    room = np.concatenate([space.room(stretch.heading, stretch.places, space.taste.want) for stretch in near])
+    if room.min() >= space.taste.want - 0.5:
+        ending = len(places) - 1 if loss.thin else 0
+        return Lost(links, loss, int(headings[ending]), places[ending], float(room[ending]))
+    narrow = np.flatnonzero(room <= room.min() + 0.1)
+    middle = narrow[len(narrow) // 2]
+    return Lost(links, loss, int(headings[middle]), places[middle], float(room[middle]))

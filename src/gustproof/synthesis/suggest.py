@@ -1,0 +1,187 @@
+"""What to change after a refusal. Nothing is suggested that was not solved again and guaranteed."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gustproof.arrays import spell
+from gustproof.errors import InputError
+from gustproof.mission import Mission
+from gustproof.mission.pads import nearest_pad
+from gustproof.scenario import vary
+from gustproof.synthesis.path import sample
+from gustproof.synthesis.result import Refused, Suggestion, Synthesis
+from gustproof.synthesis.space import Space
+
+Solver = Callable[[Mission], Synthesis]
+Ideas = Iterator[Suggestion]  # changes of one kind, the mildest first
+
+
+def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
+    """The refusal with the mildest change of each kind that works, and with its cause refined by what works."""
+    if refusal.cause in ("check", "energy"):
+        return refusal
+
+    def works(idea: Suggestion) -> bool:
+        try:
+            return solver(vary(mission, idea.changes)).guaranteed
+        except InputError:
+            return False
+
+    kinds = {
+        "corridor": _wider_corridor,
+        "ceiling": _higher_ceiling,
+        "landing": _looser_landing,
+        "wind": _less_wind,
+        "clearance": _less_clearance,
+        "vehicle": _stronger_vehicle,
+        "grid": _finer_grid,
+        "waypoint": _moved_waypoint,
+        "reach": _longer_reach,
+    }
+    found = {name: next(filter(works, ideas(mission, refusal)), None) for name, ideas in kinds.items()}
+    refusal = replace(refusal, suggestions=tuple(idea for idea in found.values() if idea))
+    if found["corridor"]:
+        cause = f"The corridor of {mission.route.corridor:g} m is too narrow: the route is guaranteed in a wider one."
+        return replace(refusal, cause="corridor", reason=f"{cause} {refusal.reason}")
+    if found["ceiling"]:
+        cause = f"route.max_height of {mission.route.max_height:g} m is too low: the route is guaranteed above it."
+        return replace(refusal, cause="corridor", reason=f"{cause} {refusal.reason}")
+    if refusal.cause == "gap" and found["wind"]:
+        return replace(refusal, reason=f"{refusal.reason} The gap is wide enough in still air or a lighter wind.")
+    return refusal
+
+
+def _set(changes: dict[str, Any], purpose: str) -> Suggestion:
+    parts = [f"remove {key}" if value is None else f"set {key} = {value}" for key, value in changes.items()]
+    return Suggestion(f"{purpose}: {', '.join(parts)}.", changes)
+
+
+def _written(mission: Mission, table: str) -> dict[str, Any]:
+    return dict(mission.settings.get(table, {}))
+
+
+def _wider_corridor(mission: Mission, refusal: Refused) -> Ideas:
+    if math.isfinite(mission.route.corridor) and refusal.cause != "weak":
+        for width in (mission.route.corridor * 2, mission.route.corridor * 4, None):
+            yield _set({"route.corridor": width}, "A wider corridor")
+
+
+def _higher_ceiling(mission: Mission, refusal: Refused) -> Ideas:
+    if math.isfinite(mission.route.max_height) and refusal.cause != "weak":
+        for height in (mission.route.max_height + 10, None):
+            yield _set({"route.max_height": height}, "A higher ceiling")
+
+
+def _looser_landing(mission: Mission, refusal: Refused) -> Ideas:
+    if refusal.cause == "landing":
+        written = {f"landing.{key}": None for key in _written(mission, "landing") if key != "relief"}
+        if written:
+            yield _set(written, "The default landing limits")
+        landing = mission.landing
+        wider = {"landing.radius": round(1.6 * landing.radius, 2), "landing.speed": round(2 * landing.speed, 2)}
+        yield _set(written | wider, "Looser landing limits")
+
+
+def _less_wind(mission: Mission, refusal: Refused) -> Ideas:
+    if refusal.cause == "blocked" or not mission.wind.units:
+        return
+    written = _written(mission, "wind")
+    if "max_speed" in written or "gust" in written:
+        for share in (0.75, 0.5, 0.25, 0.0):
+            speeds = {f"wind.{key}": round(share * written[key], 3) for key in ("max_speed", "gust") if key in written}
+            yield _set(speeds, "Less wind")
+        return
+    wind, unit = mission.wind, mission.grid.acceleration
+    stronger = min(wind.max_acceleration, *mission.vehicle.max_acceleration[:2])
+    if wind.model == "lattice":
+        units = math.ceil(stronger / unit - 1e-9)
+        levels = [n * unit for n in sorted({units - 1, units // 2, 0}, reverse=True) if 0 <= n < units]
+    else:
+        levels = [stronger / 2, stronger / 4, 0.0]
+    for level in levels:
+        yield _set({"wind.max_acceleration": round(level, 9)}, "Less wind")
+
+
+def _less_clearance(mission: Mission, refusal: Refused) -> Ideas:
+    if refusal.cause not in ("weak", "memory") and mission.vehicle.clearance:
+        for share in (0.5, 0.1):
+            yield _set({"vehicle.clearance": round(share * mission.vehicle.clearance, 3)}, "Less clearance")
+
+
+def _stronger_vehicle(mission: Mission, refusal: Refused) -> Ideas:
+    if refusal.cause in ("blocked", "memory"):
+        return
+    grid, written, units = mission.grid, _written(mission, "vehicle"), mission.wind.units
+    given = np.broadcast_to(written.get("max_acceleration", 2.0), 3)
+    # What drag takes from the vehicle comes on top of what the game needs.
+    least = np.floor(np.array(mission.vehicle.max_acceleration) / grid.acceleration + 1e-9)
+    for needed in (np.maximum(least + 1, 2 * units), np.maximum(least + 2, 3 * units)):
+        more = needed * grid.acceleration - mission.vehicle.max_acceleration
+        changes: dict[str, Any] = {"vehicle.max_acceleration": _figures(given + more)}
+        if "max_tilt" in written:
+            thrust = (needed[0] * math.sqrt(2) + 0.01) * grid.acceleration
+            changes = {"vehicle.max_tilt": math.ceil(math.degrees(math.atan(thrust / 9.80665)))}
+        yield _set(changes, "More acceleration")
+        if refusal.cause == "weak":
+            speeds = np.maximum(mission.vehicle.max_speed, (2 * Space.of(mission).limits.gust + 1) * grid.speed)
+            if (speeds > mission.vehicle.max_speed).any():
+                faster = {"vehicle.max_speed": _figures(speeds)}
+                yield _set(faster, "A higher speed limit")
+                yield _set(changes | faster, "More acceleration and speed")
+
+
+def _figures(values: np.ndarray) -> float | list[float]:
+    rounded = (np.ceil(values * 1000 - 1e-6) / 1000).tolist()
+    return rounded[0] if len(set(rounded)) == 1 else rounded
+
+
+def _finer_grid(mission: Mission, refusal: Refused) -> Ideas:
+    """A quarter of the cell at half the step keeps the unit of acceleration; a longer step or smaller cell refines it."""
+    if refusal.cause == "memory":
+        return
+    cell, step = mission.grid.cell, mission.grid.step
+    grids = [(cell / 4, step / 2)]
+    if refusal.cause == "weak":
+        grids = [(cell / 2, step), *grids, (cell / 8, step / 2), (cell / 4, step)]
+    for size, time in grids:
+        yield _set({"grid.cell": size, "grid.step": time}, "A finer grid")
+
+
+def _moved_waypoint(mission: Mission, refusal: Refused) -> Ideas:
+    """The waypoint in trouble, moved to the nearest open air; or a pad, moved to the nearest roomy one."""
+    if refusal.heading is None or refusal.cause in ("weak", "memory") or mission.onward is not None:
+        return
+    space, waypoints = Space.of(mission), mission.route.waypoints
+    point, filed = waypoints[refusal.heading], np.array(_written(mission, "route")["waypoints"])
+    if space.kind(refusal.heading) != "cruise":
+        point = space.pad(refusal.heading)
+        roomy = mission.landing.radius + (space.taste.radius + 1.5) * space.cell
+        pad = nearest_pad(mission.world, point, roomy, mission.landing.relief, mission.route.min_height)
+        chosen = np.hypot(*(filed - point)[:, :2].T) < 0.5
+        if pad is not None and chosen.any() and np.abs(pad - point).max() > 0.01:
+            moved = np.where(chosen[:, None], filed + pad - point, filed)
+            yield Suggestion(
+                f"Another pad: move it from {spell(point)} to {spell(pad)}.", {"route.waypoints": moved.tolist()}
+            )
+        return
+    chosen = (filed == point).all(1)
+    # Back along the leg, the last open air before the trouble is on the side that the vehicle can get to.
+    line = sample(space.waypoints[refusal.heading - 1], space.cells(point))
+    wide = space.room(refusal.heading, line, space.taste.want) >= space.taste.want - 1e-6
+    ends = np.flatnonzero(wide[:-1] & ~wide[1:])
+    if chosen.any() and len(ends) and np.linalg.norm(np.subtract(refusal.where, point)) <= 8 * mission.route.reach:
+        place = np.round(space.metres(line[ends[-1]]), 1)
+        moved = np.where(chosen[:, None], place, filed)
+        text = f"A moved waypoint: move {spell(point)} to {spell(place)}."
+        yield Suggestion(text, {"route.waypoints": moved.tolist()})
+
+
+def _longer_reach(mission: Mission, refusal: Refused) -> Ideas:
+    if refusal.cause == "waypoint":
+        reach = max(mission.route.reach, mission.margin.distance)
+        for wider in (reach + 3 * mission.grid.cell, 2 * reach + 6 * mission.grid.cell):
+            yield _set({"route.reach": round(wider, 2)}, "A longer reach")

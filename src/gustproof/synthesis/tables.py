@@ -1,0 +1,94 @@
+"""Who solves the stages: this process, which keeps as many tables as it can afford, or an executor's workers.
+
+Workers are sent stages and send back goals and traces. A value table never travels.
+"""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+from gustproof.arrays import Ints
+from gustproof.game.flight import Terminal
+from gustproof.lattice import Region, Scope
+from gustproof.solver import Solution, Trace, estimate_bytes
+from gustproof.synthesis.plan import Stage
+
+KEPT_BYTES = 64 << 20  # of tables kept between the backward and the forward pass; the rest are solved again
+AHEAD = 2  # stages solved again while an earlier one is traced
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """What the backward pass asks of a solved stage."""
+
+    probes: Ints
+    scope: Scope | None  # of the leg before it
+    arrival: Region | None
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    won: float  # the share of the probes that win
+    goal: Region | None
+    terminal: Terminal | None
+
+
+def _answer(solution: Solution, question: Question) -> Answer:
+    goal, terminal = solution.hand_over(question.scope, question.arrival) if question.scope else (None, None)
+    return Answer(float(solution.winning(question.probes).mean()), goal, terminal)
+
+
+def ask_afar(stage: Stage, question: Question, memory: int) -> Answer:
+    return _answer(stage.solve(memory), question)
+
+
+def trace_afar(stage: Stage, entries: Ints, memory: int) -> Trace | None:
+    return stage.solve(memory).trace(entries)
+
+
+@dataclass
+class Tables:
+    memory: int
+    executor: Executor | None = None
+    _kept: dict[Stage, Solution] = field(default_factory=dict)
+
+    def ask(self, stage: Stage, question: Question) -> Answer:
+        if self.executor is not None:
+            return self.executor.submit(ask_afar, stage, question, self.memory).result()
+        solution = self._kept.pop(stage, None)
+        if solution is None:
+            self._make_room(estimate_bytes(stage.leg.scope))
+            solution = stage.solve(self.memory)
+        self._kept[stage] = solution
+        return _answer(solution, question)
+
+    def forget(self, stage: Stage) -> None:
+        self._kept.pop(stage, None)
+
+    def _make_room(self, needed: int) -> None:
+        """Let the oldest tables go: they are the last that the forward pass needs."""
+        held = sum(solution.nbytes for solution in self._kept.values())
+        for stage in list(self._kept):
+            newest = len(self._kept) == 1
+            if held + needed <= (self.memory if newest else min(KEPT_BYTES, self.memory)):
+                break
+            held -= self._kept.pop(stage).nbytes
+
+    def traces(self, stages: Sequence[Stage], entries: Ints) -> Iterator[Trace]:
+        """Follow the policy through the stages under every wind."""
+        largest = max(estimate_bytes(stage.leg.scope) for stage in stages)
+        ahead = AHEAD if (AHEAD + 1) * largest + KEPT_BYTES <= self.memory else 0
+        missing = [stage for stage in stages if stage not in self._kept and self.executor is None]
+        pending: dict[Stage, Future[Solution]] = {}
+        with ThreadPoolExecutor(AHEAD) as pool:
+            for stage in stages:
+                while missing and (len(pending) < ahead or missing[0] is stage):
+                    pending[missing[0]] = pool.submit(missing[0].solve, self.memory, 1 if ahead else None)
+                    del missing[0]
+                if self.executor is not None:
+                    trace = self.executor.submit(trace_afar, stage, entries, self.memory).result()
+                else:
+                    trace = (self._kept.pop(stage, None) or pending.pop(stage).result()).trace(entries)
+                assert trace is not None, "a goal holds only states that win the next stage"
+                yield trace
+                entries = trace.exits
