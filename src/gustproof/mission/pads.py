@@ -59,7 +59,7 @@ def nearest_pad(world: World, point: Floats, radius: float, relief: float, headr
 
 def _inside(boxes: Floats, point: Floats, radius: float) -> np.ndarray:
     edge = radius - TOLERANCE if radius else 0.0
-    return ((boxes[:, :2] <= point[:2] + edge) & (boxes[:, 3:5] >= point[:2] - edge)).all(1)
+    return np.asarray(((boxes[:, :2] <= point[:2] + edge) & (boxes[:, 3:5] >= point[:2] - edge)).all(1))
 
 
 def _covers(boxes: Floats, low: Floats, high: Floats) -> bool:

@@ -20,7 +20,7 @@ def resolve_route(
     distinct = np.flatnonzero(np.diff(filed, axis=0, prepend=np.nan).any(1))
     if len(distinct) < 2:
         raise InputError("the route needs at least two different waypoints. Add some to `route.waypoints`.")
-    for index in distinct:
+    for index in distinct.tolist():
         _check_waypoint(index, filed[index], world, landing.relief if index in distinct[[0, -1]] else 0.0)
     length = np.linalg.norm(np.diff(filed, axis=0), axis=1).sum()
     if length > MAX_LENGTH:

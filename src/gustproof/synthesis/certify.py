@@ -24,7 +24,7 @@ def certify(space: Space, stages: Sequence[Stage], traces: Iterable[Trace]) -> C
     successors = successor_rows(state, control, leg, space.limits.winds)[: len(state) - len(landed)]
     rank = longest(successors, leg, np.ones((len(successors), 1))).astype(np.int64)
     grid = space.mission.grid
-    extra = {"worst_wind": worst, "waypoints": space.mission.route.waypoints}
+    extra: dict[str, np.ndarray] = {"worst_wind": worst, "waypoints": space.mission.route.waypoints}
     return Certificate(grid.cell, grid.step, space.origin, state, control, leg, heading, rank, extra)
 
 

@@ -84,7 +84,8 @@ def scope_of(space: Space, stretch: Stretch, extension: int) -> Scope:
     states = np.hstack([stretch.positions, stretch.velocities])
     if stretch.starts is not None:
         states = np.vstack([states, stretch.starts])
-    low, high = np.rint(states.min(0) - [*padding, *window]), np.rint(states.max(0) + [*padding, *window])
+    spare = np.concatenate([padding, window])
+    low, high = np.rint(states.min(0) - spare), np.rint(states.max(0) + spare)
     (least, most), (floor, ceiling) = space.edges, space.heights(stretch.heading)
     floor -= space.margin[2] * (space.kind(stretch.heading) == "climb")
     least = np.ceil(np.array([*least[:2], floor, *limits.slowest]) - SLACK)

@@ -84,7 +84,7 @@ def _corners(path: Mapping[int, Floats]) -> tuple[Floats, Ints]:
     return np.array(corners), np.array(headings)
 
 
-def _along(directions: Floats, per_axis: Floats, horizontal: float) -> Floats:
+def _along(directions: Floats, per_axis: Ints, horizontal: float) -> Floats:
     """The largest multiple of each direction that keeps to limits per axis and on the horizontal norm."""
     shares = np.abs(directions) + 1e-12
     return np.asarray(np.minimum((per_axis / shares).min(1), horizontal / np.hypot(shares[:, 0], shares[:, 1])))

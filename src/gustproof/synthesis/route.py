@@ -102,6 +102,6 @@ def _reports(space: Space, links: list[Link], sortie: int) -> list[LegReport]:
             goal = terminal.scope if terminal and link.stage.goal.any() else link.stage.goal.bounds()
             figures = leg.scope.size, link.seconds, estimate_bytes(leg.scope), link.extension
             reports.append(
-                LegReport(leg.kind, leg.heading, *figures, corners(leg.scope), goal and corners(goal), sortie)
+                LegReport(leg.kind, leg.heading, *figures, corners(leg.scope), corners(goal) if goal else None, sortie)
             )
     return reports

@@ -140,7 +140,7 @@ def _figures(values: np.ndarray) -> float | list[float]:
 
 
 def _finer_grid(mission: Mission, refusal: Refused) -> Ideas:
-    """A quarter of the cell at half the step keeps the unit of acceleration; a longer step or smaller cell refines it."""
+    """A quarter of the cell at half the step keeps the unit of acceleration; a smaller cell refines it."""
     if refusal.cause == "memory":
         return
     cell, step = mission.grid.cell, mission.grid.step

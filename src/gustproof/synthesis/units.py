@@ -27,11 +27,11 @@ class Limits:
     @classmethod
     def of(cls, mission: Mission) -> "Limits":
         vehicle, grid = mission.vehicle, mission.grid
-        speeds = [min(grid.speed_units(v), _FASTEST) for v in (*vehicle.max_speed, vehicle.max_descent)]
+        speeds = [min(math.floor(grid.speed_units(v)), _FASTEST) for v in (*vehicle.max_speed, vehicle.max_descent)]
         # Thrust far past the wind's adds controls to search, and clearance for the arc's bend, but wins little.
         useful = max(4, 3 * mission.wind.units)
-        thrust = np.array([math.floor(min(grid.acceleration_units(a), useful)) for a in vehicle.max_acceleration])
-        fastest = np.array([math.floor(v) for v in speeds[:3]])
+        thrust = np.array([min(math.floor(grid.acceleration_units(a)), useful) for a in vehicle.max_acceleration])
+        fastest = np.array(speeds[:3])
         speed_squared = thrust_squared = math.inf
         if math.isfinite(vehicle.max_horizontal_speed):
             speed_squared = math.floor(grid.speed_units(vehicle.max_horizontal_speed) ** 2)
@@ -39,7 +39,7 @@ class Limits:
         if math.isfinite(vehicle.max_horizontal_acceleration):
             thrust_squared = math.floor(grid.acceleration_units(vehicle.max_horizontal_acceleration) ** 2)
             thrust[:2] = np.minimum(thrust[:2], math.isqrt(thrust_squared))
-        slowest = -np.array([*fastest[:2], math.floor(speeds[3])])
+        slowest = -np.array([*fastest[:2], speeds[3]])
         return cls(slowest, fastest, speed_squared, thrust, thrust_squared, mission.wind)
 
     @cached_property

@@ -27,7 +27,7 @@ def losing_play(space: Space, found: Lost, cause: Cause, memory: int) -> Witness
     play = play or _kept_out(space, found, memory)
     if play is None:
         return None
-    states, controls, winds = (np.array(column) for column in play)
+    states, controls, winds = (np.array(column, float) for column in play)
     unit = space.mission.grid.acceleration
     return Witness(space.metres(states[:, :3] + states[:, 3:] / 2), controls * unit, winds * unit)
 
