@@ -24,6 +24,8 @@ _HOMES = {
     "fly": "flight",
     "load_scenario": "scenario",
     "mission_from_dict": "scenario",
+    "check_certificate": "check",
+    "statement": "check",
     "solve": "solver",
     "synthesize": "synthesis",
     "vary": "scenario",

@@ -13,6 +13,7 @@ import numpy as np
 from gustproof.arrays import Floats, Ints
 from gustproof.certificate import Certificate
 from gustproof.check.arcs import Arcs, Witness
+from gustproof.check.ghost import check_margin
 from gustproof.check.pads import check_landing, lifting
 from gustproof.check.rows import LARGEST, Rows, in_units
 from gustproof.check.solids import BoxTree, ColumnTree, Tree, contact
@@ -30,7 +31,7 @@ def check_certificate(certificate: Certificate, mission: Mission) -> Verdict:
     for number, (proof, sortie) in enumerate(zip(proofs, sorties, strict=True), 1):
         try:
             rows = Rows(proof, sortie)  # rule 1
-            for rule in (check_start, check_limits, check_progress, check_waypoints, check_landing, check_legs):
+            for rule in RULES:
                 rule(rows)
         except Broken as broken:
             return broken.verdict(number)
@@ -215,6 +216,9 @@ def check_legs(rows: Rows) -> None:
     kinds = np.select([rows.heading == 1, rows.heading == last], [0, 2], 1)
     for kind, check in enumerate(KINDS):
         check(rows, np.flatnonzero(rows.flying & (kinds == kind)))
+
+
+RULES = check_start, check_limits, check_margin, check_progress, check_waypoints, check_landing, check_legs
 
 
 def _refuse(found: Witness | None, rule: int, fault: str) -> None:

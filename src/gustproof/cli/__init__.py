@@ -14,6 +14,7 @@ from gustproof.cli.process import run
 COMMANDS = (
     "init",
     "solve",
+    "check",
     "fly",
 )
 

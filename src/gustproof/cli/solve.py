@@ -1,6 +1,7 @@
 """`gustproof solve`: a certificate, or the reason why there is none."""
 
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,8 @@ from gustproof.cli import options, output
 from gustproof.files import remove
 
 if TYPE_CHECKING:
+    from gustproof.certificate import Certificate
+    from gustproof.check import Statement
     from gustproof.mission import Mission
     from gustproof.synthesis.result import Synthesis
 
@@ -42,12 +45,20 @@ def solve_into(out: Path, scenario: str, memory: str | None) -> "tuple[Mission, 
     return mission, synthesis
 
 
+@lru_cache(maxsize=1)  # the summary and the verdict both need it
+def promise(mission: "Mission", certificate: "Certificate") -> "Statement":
+    from gustproof.check import statement
+
+    return statement(mission, certificate)
+
+
 def summary(mission: "Mission", synthesis: "Synthesis") -> dict[str, Any]:
     """The JSON keys of `solve`."""
     keys: dict[str, Any] = {"scenario": mission.name, "guaranteed": synthesis.guaranteed}
     if synthesis.guaranteed:
         steps = synthesis.worst_case_steps
         keys |= {"worst_case_steps": steps, "worst_case_seconds": steps * mission.grid.step}
+        keys["statement"] = promise(mission, synthesis.certificate).as_dict()
     else:
         keys |= {"worst_case_steps": None, "cause": synthesis.cause, "reason": synthesis.reason}
         keys |= {"where": synthesis.where, "heading": synthesis.heading}
@@ -71,6 +82,7 @@ def verdict(mission: "Mission", synthesis: "Synthesis", out: Path) -> list[str]:
     rows = sum(map(len, synthesis.certificate.sorties))
     return [
         f"Guaranteed: {mission.name} lands within {seconds:g} s of flight, whatever the wind does within its bound.",
+        promise(mission, synthesis.certificate).text(),
         f"Solved {len(synthesis.legs)} legs, {states:,} states in all, in {synthesis.seconds:.1f} s.",
         f"Wrote {out / CERTIFICATE} ({rows:,} rows).",
     ]

@@ -10,6 +10,7 @@ import numpy as np
 from gustproof.arrays import Triple, triple
 from gustproof.certificate import Certificate
 from gustproof.errors import InputError, TooLargeError
+from gustproof.mission.ghost import Invariant
 
 OFF = -1  # the row of a vehicle that has left the certificate
 TOLERANCE = 1e-4  # lattice units by which a measured state may miss its row, for rounding errors
@@ -40,6 +41,7 @@ class Controller:
         self.certificate = certificate
         self._origin = triple(certificate.origin)
         self._row: int | None = None
+        self.invariant, self._disturbed = _ghost_of(certificate)
 
         columns = np.column_stack([certificate.state, certificate.leg]).astype(np.int64)
         low, high = columns.min(0), columns.max(0)
@@ -78,8 +80,25 @@ class Controller:
         return x, y, z
 
     def follow(self, row: int, position: Sequence[float], velocity: Sequence[float]) -> int:
-        """The row in force one step after `row`, given where the vehicle got to; `OFF` if there is none."""
-        return self.locate(position, velocity, self._legs[row])
+        """The row in force one step after `row`, given where the vehicle got to; `OFF` if there is none.
+
+        Under a continuous wind the state is anywhere near the lattice, and we choose the wind that the ghost has met.
+        """
+        if self.invariant is None:
+            return self.locate(position, velocity, self._legs[row])
+        if not math.isfinite(sum(position) + sum(velocity)):
+            return OFF
+        table, winds = self.certificate, []
+        state, control = table.state[row].tolist(), table.control[row].tolist()
+        for axis, disturbed in enumerate(self._disturbed):
+            speed = velocity[axis] * table.step / table.cell
+            c = (position[axis] - self._origin[axis]) / table.cell - speed / 2 - state[axis] - state[axis + 3]
+            b = speed - state[axis + 3] - control[axis]
+            wind = self.invariant.choose(c, b, TOLERANCE) if disturbed else 0
+            if wind is None or not (disturbed or math.hypot(c, b) <= TOLERANCE):
+                return OFF
+            winds.append(wind)
+        return self.successor(row, winds)
 
     def successor(self, row: int, wind: Sequence[int]) -> int:
         """The row that follows `row` under a wind in lattice units; `OFF` if there is none."""
@@ -110,6 +129,17 @@ class Controller:
         first, legs = self._ranges[6]
         at = bisect_left(self._keys, key * legs + max(leg - first, 0))
         return self._rows[at] if at < len(self._keys) and self._keys[at] < (key + 1) * legs else OFF
+
+
+def _ghost_of(certificate: Certificate) -> tuple[Invariant | None, list[bool]]:
+    """A continuous wind's invariant set, and the axes that it is for."""
+    if "invariant" not in certificate.extra:
+        return None, []
+    bounds, wind = (np.asarray(certificate.extra.get(name, [])) for name in ("invariant", "ghost_wind"))
+    listed = bounds.dtype == float and bounds.ndim == 1 and len(bounds) > 1 and np.isfinite(bounds).all()
+    if not listed or wind.shape != (3,) or wind.dtype.kind not in "iu":
+        raise InputError("The certificate's `invariant` or `ghost_wind` is damaged. Solve again.")
+    return Invariant(tuple(bounds.tolist()), int(wind.max())), (wind > 0).tolist()
 
 
 def _require_table(certificate: Certificate) -> None:

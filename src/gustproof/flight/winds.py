@@ -11,12 +11,12 @@ from gustproof.arrays import Triple, triple
 from gustproof.errors import InputError
 from gustproof.flight.controller import OFF, Controller
 from gustproof.flight.drone import Drone, Gust
+from gustproof.flight.signals import PIECES, SIGNALS, Weather
 from gustproof.game.automaton import Mode
 from gustproof.game.player import Disturbance
 from gustproof.mission import Mission
 
 Signal = Callable[[float], Sequence[float]]  # seconds since take-off -> m/s²
-Weather = Callable[[Random], Disturbance]  # one flight's wind, from that flight's random numbers
 
 LONGEST_SPELL = 8.0  # s that the random wind keeps one value
 TURNING = 1.5  # a change by the wind's whole bound is e^1.5 times rarer than a very small one
@@ -89,12 +89,16 @@ def scripted(signal: Signal, mission: Mission, pieces: int = 1) -> Weather:
     return lambda random: lambda mode, drone, control, stage: [read(drone.time + offset) for offset in offsets]
 
 
-WINDS: dict[str, Callable[[Mission, Controller], Weather]] = {"none": still, "random": semi_markov, "worst": worst}
+_LATTICE = {"none": still, "random": semi_markov, "worst": worst}
+WINDS = {"none": still, **SIGNALS}  # every name, and what it means under the continuous model
 
 
 def make_weather(wind: str | Signal, mission: Mission, controller: Controller) -> Weather:
+    continuous = mission.wind.model == "continuous"
     if callable(wind):
-        return scripted(wind, mission)
+        return scripted(wind, mission, PIECES if continuous else 1)
     if wind not in WINDS:
         raise InputError(f"There is no wind {wind!r}. Choose one of {', '.join(WINDS)}.")
-    return WINDS[wind](mission, controller)
+    if not continuous and wind not in _LATTICE:
+        raise InputError(f'A {wind} wind is no lattice wind. Set model = "continuous" in [wind], or choose random.')
+    return (WINDS if continuous else _LATTICE)[wind](mission, controller)

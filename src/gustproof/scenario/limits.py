@@ -1,26 +1,11 @@
-"""The vehicle, the wind and the landing limits, with the defaults that depend on each other."""
+"""The vehicle, the reach and the landing limits, with the defaults that depend on each other."""
 
 import math
 
 from gustproof.arrays import triple
-from gustproof.errors import TooLargeError
 from gustproof.mission import Grid, Landing, Margin, Vehicle, Wind
 from gustproof.scenario.schema import Scenario
-
-MAX_WIND_UNITS = 12
-
-
-def resolve_wind(scenario: Scenario, grid: Grid) -> tuple[Wind, Margin]:
-    """The wind, rounded up to whole units, and the margin that the real vehicle needs."""
-    table = scenario.wind
-    units = math.ceil(grid.acceleration_units(table.max_acceleration))
-    if units > MAX_WIND_UNITS and table.max_acceleration < min(scenario.vehicle.max_acceleration[:2]):
-        raise TooLargeError(
-            f"the wind is {units} units of grid.cell / grid.step², and the limit is {MAX_WIND_UNITS}. "
-            "Use a larger cell or a shorter step."
-        )
-    wind = Wind(table.max_acceleration, table.directions, table.model, units)
-    return wind, Margin(tracking=scenario.vehicle.tracking_margin)
+from gustproof.scenario.wind import MAX_WIND_UNITS
 
 
 def resolve_vehicle(scenario: Scenario) -> Vehicle:

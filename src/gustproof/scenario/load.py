@@ -17,9 +17,10 @@ from gustproof.formats.text import read_text
 from gustproof.mission import Grid, Mission, World
 from gustproof.scenario import builtin
 from gustproof.scenario.geography import read_geography
-from gustproof.scenario.limits import resolve_landing, resolve_reach, resolve_vehicle, resolve_wind
+from gustproof.scenario.limits import resolve_landing, resolve_reach, resolve_vehicle
 from gustproof.scenario.route import resolve_route
 from gustproof.scenario.schema import validate
+from gustproof.scenario.wind import resolve_wind
 
 MAX_SCENARIO_BYTES = 16 << 20
 
@@ -73,8 +74,7 @@ def vary(mission: Mission, changes: Mapping[str, Any]) -> Mission:
 def _assemble(name: str, settings: Mapping[str, Any], world: World) -> Mission:
     scenario = validate(settings)
     grid = Grid(scenario.grid.cell, scenario.grid.step)
-    wind, margin = resolve_wind(scenario, grid)
-    vehicle = resolve_vehicle(scenario)
+    vehicle, wind, margin = resolve_wind(scenario, grid, resolve_vehicle(scenario))
     landing = resolve_landing(scenario, grid, wind, margin)
     reach = resolve_reach(scenario, grid, margin)
     filed = np.array(scenario.route.waypoints, float).reshape(-1, 3)

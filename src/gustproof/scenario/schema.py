@@ -54,12 +54,17 @@ class VehicleTable(Table):
     max_acceleration: PerAxis = [2.0, 2.0, 2.0]
     clearance: NonNegative = 1.0
     tracking_margin: NonNegative = 0.0
+    mass: Annotated[Number, Field(ge=1e-3)] | None = None
+    drag_area: Positive | None = None
 
 
 class WindTable(Table):
     max_acceleration: NonNegative = 1.0
     directions: Literal["horizontal", "all", "cross"] = "horizontal"
-    model: Literal["lattice"] = "lattice"
+    model: Literal["lattice", "continuous"] = "lattice"
+    max_speed: NonNegative | None = None
+    gust: NonNegative | None = None
+    air_density: Positive = 1.225
 
 
 class GridTable(Table):
