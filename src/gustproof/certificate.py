@@ -3,7 +3,6 @@
 import io
 import os
 import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -170,10 +169,14 @@ def _read_arrays(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
             for entry in entries:
                 with archive.open(entry) as file:
                     arrays[entry.filename.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
+                    if file.read(1):  # the checksum is tested only at an entry's end
+                        raise ValueError(f"{entry.filename} is longer than its header says")
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}. Give the certificate.npz that `solve` wrote.") from error
-    except (OSError, ValueError, EOFError, RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # the unpackers and NumPy's header parser raise a dozen kinds between them
         raise InputError(f"{path}: is damaged or no .npz file ({error}). Copy it again, or solve again.") from error
     return arrays

@@ -114,7 +114,13 @@ def test_sorties_follow_each_other(mission, certificate):
 
 
 def test_bad_arguments(mission, certificate):
-    for arguments in ({"runs": 0}, {"runs": 1.5}, {"seed": -1}, {"wind": "gale"}, {"wind": lambda time: (np.nan, 0, 0)}):
+    for arguments in (
+        {"runs": 0},
+        {"runs": 1.5},
+        {"seed": -1},
+        {"wind": "gale"},
+        {"wind": lambda time: (np.nan, 0, 0)},
+    ):
         with pytest.raises(InputError):
             fly(mission, certificate, **arguments)
     with pytest.raises(TooLargeError):

@@ -43,7 +43,12 @@ def test_termination_records_steps_jumps_and_cost():
     [
         (LIFT, lambda mode, floor: None, 0, "game is lost"),
         (LIFT, lambda mode, floor: Policy(lambda floor, stage: 1 if floor < 3 else None), 3, "not winning"),
-        (Automaton([replace(RISING, objective=Objective(unsafe=lambda f: f == 5)), OPEN], [ARRIVE]), push(1), 5, "unsafe"),
+        (
+            Automaton([replace(RISING, objective=Objective(unsafe=lambda f: f == 5)), OPEN], [ARRIVE]),
+            push(1),
+            5,
+            "unsafe",
+        ),
         (Automaton([RISING, Mode("open")], [ARRIVE]), push(1), 5, "no flow"),
     ],
 )

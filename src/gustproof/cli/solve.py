@@ -35,7 +35,7 @@ def solve_into(out: Path, scenario: str, memory: str | None) -> "tuple[Mission, 
     options.check_folder(out)
     mission = options.read_mission(scenario)
     with output.progress() as progress:
-        from gustproof.synthesis import synthesize  # type: ignore[attr-defined, unused-ignore]
+        from gustproof.synthesis import synthesize
 
         synthesis = synthesize(mission, memory=limit, progress=progress)
     for name in RESULTS:

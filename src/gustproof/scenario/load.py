@@ -28,7 +28,7 @@ MAX_SCENARIO_BYTES = 16 << 20
 def load_scenario(scenario: str | os.PathLike[str]) -> Mission:
     """The mission of a TOML file, or of a built-in name such as `yard`. A file of that name comes first."""
     path = Path(scenario)
-    if path.is_file():
+    if os.path.isfile(path):
         text, digest = read_text(path, MAX_SCENARIO_BYTES), hashlib.sha256(path.read_bytes())
     elif str(scenario) in builtin.NAMES:
         text = builtin.text(str(scenario))
