@@ -6,6 +6,7 @@ import numpy as np
 
 from gustproof.arrays import Floats, Ints
 from gustproof.certificate import Certificate, successor_rows
+from gustproof.mission.ghost import proof_arrays
 from gustproof.solver import Trace
 from gustproof.synthesis.plan import Stage
 from gustproof.synthesis.space import Space
@@ -25,6 +26,7 @@ def certify(space: Space, stages: Sequence[Stage], traces: Iterable[Trace]) -> C
     rank = longest(successors, leg, np.ones((len(successors), 1))).astype(np.int64)
     grid = space.mission.grid
     extra: dict[str, np.ndarray] = {"worst_wind": worst, "waypoints": space.mission.route.waypoints}
+    extra |= proof_arrays(space.mission)
     return Certificate(grid.cell, grid.step, space.origin, state, control, leg, heading, rank, extra)
 
 
