@@ -11,6 +11,7 @@ import numpy as np
 
 from gustproof.arrays import Floats, Ints, Triple, spell, triple
 from gustproof.certificate import Certificate
+from gustproof.check.energy import worst_energy
 from gustproof.check.rows import Rows
 from gustproof.check.rules import check_progress
 from gustproof.check.verdict import Broken
@@ -51,6 +52,7 @@ class Statement:
     landings: tuple[LandingBox, ...]
     peak_control: Triple  # m/s² per axis
     effort: float  # m/s: the greatest ∫|u| dt that any wind can cause
+    energy: float | None  # Wh: the most that any wind can cause, by the scenario's power model if it has one
     hashes: tuple[tuple[str, str], ...]  # each input's name and SHA-256, and last that of the certificate's rows
     promises: tuple[str, ...]  # whole sentences
     assumptions: tuple[str, ...]
@@ -71,6 +73,7 @@ def statement(mission: Mission, certificate: Certificate) -> Statement:
     """The guarantee that a certificate gives. It means nothing unless `check_certificate` has passed the two."""
     sorties, clock, effort, peak = mission.sorties, 0.0, 0.0, np.zeros(3)
     arrivals: list[Arrival] = []
+    energy = 0.0
     for number, rows in enumerate(_read(mission, certificate), 1):
         grid, waypoints = rows.mission.grid, rows.mission.route.waypoints
         steps, efforts = _longest(rows, np.array([np.ones(len(rows.rank)), np.linalg.norm(rows.control, axis=0)]))
@@ -80,6 +83,7 @@ def statement(mission: Mission, certificate: Certificate) -> Statement:
         times = (clock + grid.step * np.maximum.accumulate(latest)).round(9).tolist()
         arrivals += [Arrival(number, at, triple(waypoints[at]), times[at]) for at in range(1, len(waypoints))]
         clock, effort = times[-1], effort + float(efforts.max()) * grid.speed
+        energy += worst_energy(rows)
         peak = np.maximum(peak, np.abs(rows.control[:, flown]).max(1) * grid.acceleration)
 
     promises = [
@@ -88,6 +92,10 @@ def statement(mission: Mission, certificate: Certificate) -> Statement:
         f"The control is at most {_each_up(peak)} m/s² per axis. Its worst-case effort, ∫|u| dt, is {_up(effort)} m/s.",
     ]
     assumptions = [*_each(sorties, _assumptions), *mission.world.assumptions]
+    if power := mission.power:
+        usable = f", of the {power.usable:g} Wh that the reserve leaves" if power.battery < math.inf else ""
+        promises.append(f"The flight takes at most {_up(energy)} Wh{usable}.")
+        assumptions += _each(sorties, _power_model)
     if len(sorties) > 1:
         assumptions.append(
             "After a stop, the vehicle takes off at rest from the centre of its pad. Time on it is free."
@@ -103,6 +111,7 @@ def statement(mission: Mission, certificate: Certificate) -> Statement:
         landings=tuple(map(_landing_box, sorties)),
         peak_control=triple(peak),
         effort=effort,
+        energy=energy if mission.power else None,
         hashes=(*mission.inputs, ("the certificate's rows", _digest(certificate))),
         promises=tuple(promises),
         assumptions=tuple(assumptions),
@@ -141,6 +150,14 @@ def _each(sorties: tuple[Mission, ...], sentences: Callable[[Mission], Iterator[
         for sentence in own
     )
     return list(dict.fromkeys(named))
+
+
+def _power_model(mission: Mission) -> Iterator[str]:
+    if power := mission.power:
+        yield (
+            f"The vehicle draws at most {power.hover:g} + {power.speed:g} |v|² + {power.acceleration:g} |u|² watts, "
+            "with v its speed over the ground and u its control, and nothing once landed."
+        )
 
 
 def _promises(mission: Mission) -> Iterator[str]:

@@ -13,6 +13,7 @@ import numpy as np
 from gustproof.arrays import Floats, Ints
 from gustproof.certificate import Certificate
 from gustproof.check.arcs import Arcs, Witness
+from gustproof.check.energy import check_battery
 from gustproof.check.ghost import check_margin
 from gustproof.check.pads import check_landing, lifting
 from gustproof.check.rows import LARGEST, Rows, in_units
@@ -28,11 +29,13 @@ def check_certificate(certificate: Certificate, mission: Mission) -> Verdict:
     proofs, sorties = certificate.sorties, mission.sorties
     if len(proofs) != len(sorties):
         return Broken(1, f"the certificate has {len(proofs)} sorties, and the route has {len(sorties)}").verdict(1)
+    spent = 0.0
     for number, (proof, sortie) in enumerate(zip(proofs, sorties, strict=True), 1):
         try:
             rows = Rows(proof, sortie)  # rule 1
             for rule in RULES:
                 rule(rows)
+            spent = check_battery(rows, spent)
         except Broken as broken:
             return broken.verdict(number)
     return Verdict(True)

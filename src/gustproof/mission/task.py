@@ -52,6 +52,7 @@ class Route:
     min_height: float  # m above the ground, in cruise
     max_height: float = math.inf  # m above the ground
     corridor: float = math.inf  # m, horizontally, from the filed leg in force
+    hovers: tuple[tuple[int, float], ...] = ()  # a waypoint, and the seconds to stay within reach of it
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,22 @@ class Cost:
     obstacle: int = 0  # on the reciprocal of the distance to the nearest obstacle, in metres
 
 
+@dataclass(frozen=True)
+class Power:
+    """The power drawn in flight: hover + speed · |v|² + acceleration · |u|², with v over the ground."""
+
+    hover: float  # W
+    speed: float  # W per (m/s)²
+    acceleration: float  # W per (m/s²)²
+    battery: float = math.inf  # Wh, for the whole route: nothing is recharged at a stop
+    reserve: float = 0.0  # the share of the battery that must be left
+
+    @property
+    def usable(self) -> float:
+        """The energy that the route may take, in Wh."""
+        return self.battery * (1 - self.reserve)
+
+
 @dataclass(frozen=True, eq=False)
 class Mission:
     """One flight from take-off to landing. A route that lands on the way goes on in `onward`."""
@@ -142,6 +159,7 @@ class Mission:
     grid: Grid
     margin: Margin = Margin()
     cost: Cost = Cost()
+    power: Power | None = None
     onward: "Mission | None" = None
     notices: tuple[str, ...] = ()  # what was added or changed in reading the scenario
     inputs: tuple[tuple[str, str], ...] = ()  # each input's name and SHA-256

@@ -1,16 +1,69 @@
 """The vehicle, the reach and the landing limits, with the defaults that depend on each other."""
 
 import math
+from dataclasses import replace
 
-from gustproof.arrays import triple
-from gustproof.mission import Grid, Landing, Margin, Vehicle, Wind
+from gustproof.errors import InputError
+from gustproof.mission import Cost, Grid, Landing, Margin, Power, Vehicle, Wind
 from gustproof.scenario.schema import Scenario
 from gustproof.scenario.wind import MAX_WIND_UNITS
 
+GRAVITY = 9.80665  # m/s²
+
+_OBJECTIVES = {
+    "default": Cost(),
+    "time": Cost("time", position=0, velocity=0, control=0, time=1),
+    "effort": Cost("effort", position=1, velocity=1, control=32, time=1),
+}
+
 
 def resolve_vehicle(scenario: Scenario) -> Vehicle:
+    """A datasheet's limit takes the place of the per-axis default. Where both are written, both bind."""
     table = scenario.vehicle
-    return Vehicle(triple(table.max_speed), table.max_speed[2], triple(table.max_acceleration), table.clearance)
+
+    def limit(key: str, axis: int, datasheet: float | None) -> float:
+        per_axis = float(getattr(table, key)[axis])
+        return (
+            per_axis if datasheet is None else min(per_axis, datasheet) if key in table.model_fields_set else datasheet
+        )
+
+    vertical, level = limit("max_acceleration", 2, table.max_vertical_acceleration), None
+    if table.max_tilt is not None:
+        if vertical >= GRAVITY:
+            raise InputError(
+                f"a vertical acceleration of {vertical:g} m/s² leaves no thrust to tilt when it is downwards. "
+                f"Set `vehicle.max_vertical_acceleration` below {GRAVITY:.2f}."
+            )
+        # The same horizontal acceleration takes the most tilt while the vehicle accelerates downwards.
+        level = math.floor(1e6 * (GRAVITY - vertical) * math.tan(math.radians(table.max_tilt))) / 1e6
+    speed = table.max_horizontal_speed
+    return Vehicle(
+        max_speed=(
+            limit("max_speed", 0, speed),
+            limit("max_speed", 1, speed),
+            limit("max_speed", 2, table.max_climb_rate),
+        ),
+        max_descent=limit("max_speed", 2, table.max_descent_rate),
+        max_acceleration=(limit("max_acceleration", 0, level), limit("max_acceleration", 1, level), vertical),
+        clearance=table.clearance,
+        max_horizontal_speed=math.inf if speed is None else speed,
+        max_horizontal_acceleration=math.inf if level is None else level,
+    )
+
+
+def resolve_cost(scenario: Scenario) -> Cost:
+    return replace(_OBJECTIVES[scenario.cost.objective], **scenario.cost.model_dump(exclude_none=True))
+
+
+def resolve_power(scenario: Scenario) -> Power | None:
+    table = scenario.power
+    if "reserve" in table.model_fields_set and table.battery is None:
+        raise InputError("`power.reserve` is a share of `power.battery`, which is missing. Add it, in Wh.")
+    if table.hover is None:
+        if table.model_fields_set:
+            raise InputError("`power.hover` is missing, and energy cannot be worked out without it. Add it, in W.")
+        return None
+    return Power(table.hover, table.speed, table.acceleration, table.battery or math.inf, table.reserve)
 
 
 def resolve_reach(scenario: Scenario, grid: Grid, margin: Margin) -> float:

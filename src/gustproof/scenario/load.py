@@ -1,6 +1,7 @@
 """Reading a scenario and putting its mission together."""
 
 import copy
+import functools
 import hashlib
 import os
 import tomllib
@@ -10,16 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gustproof.errors import InputError
 from gustproof.formats.text import read_text
 from gustproof.mission import Grid, Mission, World
 from gustproof.scenario import builtin
 from gustproof.scenario.geography import read_geography
-from gustproof.scenario.limits import resolve_landing, resolve_reach, resolve_vehicle
+from gustproof.scenario.limits import resolve_cost, resolve_landing, resolve_power, resolve_reach, resolve_vehicle
 from gustproof.scenario.route import resolve_route
 from gustproof.scenario.schema import validate
+from gustproof.scenario.stops import Part, split_at_stops
 from gustproof.scenario.wind import resolve_wind
 
 MAX_SCENARIO_BYTES = 16 << 20
@@ -72,14 +72,20 @@ def vary(mission: Mission, changes: Mapping[str, Any]) -> Mission:
 
 
 def _assemble(name: str, settings: Mapping[str, Any], world: World) -> Mission:
-    scenario = validate(settings)
+    sorties = [_sortie(name, part, world) for part in split_at_stops(settings)]
+    notices = tuple(dict.fromkeys(notice for sortie in sorties for notice in sortie.notices))
+    mission = functools.reduce(lambda onward, sortie: replace(sortie, onward=onward), reversed(sorties))
+    return replace(mission, notices=notices, settings=settings)
+
+
+def _sortie(name: str, part: Part, world: World) -> Mission:
+    scenario = part.scenario
     grid = Grid(scenario.grid.cell, scenario.grid.step)
     vehicle, wind, margin = resolve_wind(scenario, grid, resolve_vehicle(scenario))
     landing = resolve_landing(scenario, grid, wind, margin)
-    reach = resolve_reach(scenario, grid, margin)
-    filed = np.array(scenario.route.waypoints, float).reshape(-1, 3)
-    route, notices = resolve_route(filed, scenario.route, world, landing, vehicle, reach)
-    return Mission(name, world, route, landing, vehicle, wind, grid, margin, notices=notices, settings=settings)
+    route, notices = resolve_route(part, world, landing, vehicle, resolve_reach(scenario, grid, margin))
+    cost, power = resolve_cost(scenario), resolve_power(scenario)
+    return Mission(name, world, route, landing, vehicle, wind, grid, margin, cost, power, notices=notices)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from gustproof.errors import InputError, TooLargeError
 from gustproof.mission import Landing, Route, Vehicle, World
 from gustproof.mission.pads import nearest_pad, pad_level, solids_on, surface_under
 from gustproof.scenario.schema import RouteTable
+from gustproof.scenario.stops import Part
 
 MAX_LENGTH = 200_000.0  # m
 PLUMB = 0.5  # m; a waypoint this near the vertical of a pad counts as above it
@@ -14,42 +15,60 @@ DEFAULT_CLIMB = 5.0  # m above the least cruise height, for a route that names n
 
 
 def resolve_route(
-    filed: Floats, table: RouteTable, world: World, landing: Landing, vehicle: Vehicle, reach: float
+    part: Part, world: World, landing: Landing, vehicle: Vehicle, reach: float
 ) -> tuple[Route, tuple[str, ...]]:
-    """The route, and a notice for each waypoint that had to be added or moved. Waypoints count from 0."""
-    distinct = np.flatnonzero(np.diff(filed, axis=0, prepend=np.nan).any(1))
+    """One sortie's route, and a notice for each waypoint that had to be added or moved. Waypoints count from 0."""
+    table = part.scenario.route
+    filed = np.array(table.waypoints, float).reshape(-1, 3)
+    length = np.linalg.norm(np.diff(filed, axis=0), axis=1).sum()
+    moved = np.diff(filed[part.first : part.last + 1], axis=0, prepend=np.nan).any(1)
+    distinct = (part.first + np.flatnonzero(moved)).tolist()
     if len(distinct) < 2:
         raise InputError("the route needs at least two different waypoints. Add some to `route.waypoints`.")
-    for index in distinct.tolist():
-        _check_waypoint(index, filed[index], world, landing.relief if index in distinct[[0, -1]] else 0.0)
-    length = np.linalg.norm(np.diff(filed, axis=0), axis=1).sum()
+    first, last = distinct[0], distinct[-1]
+    for index in distinct:
+        _check_waypoint(index, filed[index], world, landing.relief if index in (first, last) else 0.0)
     if length > MAX_LENGTH:
         raise TooLargeError(f"the route is {length:,.0f} m long, and the limit is {MAX_LENGTH:,.0f} m. Split it.")
 
     notices: list[str] = []
-    first, last = int(distinct[0]), int(distinct[-1])
     start = _pad_under(first, filed[first], world, landing, notices, taking_off=True)
     end = _pad_under(last, filed[last], world, landing, notices, taking_off=False)
     grounded = [i for i, pad in ((first, start), (last, end)) if filed[i, 2] <= pad[2] + landing.relief]
     aloft = [i for i in distinct if i not in grounded]
     for index in aloft:
-        height = filed[index, 2] - world.ground(filed[index])
-        if height < table.min_height - 1e-9:
-            raise InputError(
-                f"waypoint {index} at {spell(filed[index])} is {height:.4g} m above the ground, under "
-                f"route.min_height ({table.min_height:g} m). Raise it, or lower min_height."
-            )
+        _check_height(index, filed[index], world, table)
 
-    cruise = [filed[i] for i in aloft]
+    cruise, added = [filed[i] for i in aloft], 0
     rise = max(table.min_height, vehicle.clearance + 1)
     for pad, side, name in ((start, 0, "climb"), (end, -1, "descent")):
         if cruise and np.hypot(*(cruise[side] - pad)[:2]) <= PLUMB and cruise[side][2] > pad[2]:
             continue
         height = max(cruise[side][2], pad[2] + rise) if cruise else max(start[2], end[2]) + rise + DEFAULT_CLIMB
-        above = np.array([*pad[:2], min(height, world.bounds[5])])
+        ceiling = min(world.bounds[5], world.ground(pad) + (table.max_height or np.inf))
+        above = np.array([*pad[:2], min(height, ceiling)])
         cruise.insert(len(cruise) if side else 0, above)
+        added += side == 0
         notices.append(f"The route had no {name}: a waypoint was added at {spell(above)}, above the pad.")
-    return Route(np.array([start, *cruise, end]), reach, table.min_height), tuple(notices)
+
+    hovers: dict[int, float] = {}
+    for index, seconds in part.hovers:
+        own = max(i for i in distinct if i <= index)
+        if own not in aloft:
+            raise InputError(f"waypoint {index} is on a pad, so nothing can hover there. Name a waypoint in the air.")
+        number = 1 + added + aloft.index(own)
+        hovers[number] = hovers.get(number, 0.0) + seconds
+    limits = (table.min_height, table.max_height or np.inf, table.corridor or np.inf)
+    return Route(np.array([start, *cruise, end]), reach, *limits, tuple(sorted(hovers.items()))), tuple(notices)
+
+
+def _check_height(index: int, point: Floats, world: World, table: RouteTable) -> None:
+    height = point[2] - world.ground(point)
+    found = f"waypoint {index} at {spell(point)} is {height:.4g} m above the ground"
+    if height < table.min_height - 1e-9:
+        raise InputError(f"{found}, under route.min_height ({table.min_height:g} m). Raise it, or lower min_height.")
+    if height > (table.max_height or np.inf) + 1e-9:
+        raise InputError(f"{found}, over route.max_height ({table.max_height:g} m). Lower it, or raise max_height.")
 
 
 def _check_waypoint(index: int, point: Floats, world: World, depth: float) -> None:

@@ -10,6 +10,7 @@ from gustproof.errors import InputError
 
 MAX_COORDINATE = 1e7  # m; beyond it a float no longer resolves the checker's tolerance
 MAX_WAYPOINTS = 10_000
+MAX_STOPS = 99
 
 
 def _thrice(value: Any) -> Any:
@@ -21,6 +22,7 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Point = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Box = Annotated[list[Number], Field(min_length=6, max_length=6)]
+Weight = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
 PerAxis = Annotated[list[Positive], Field(min_length=3, max_length=3), BeforeValidator(_thrice)]
 
 
@@ -35,13 +37,6 @@ class MapTable(Table):
     file: str | None = None
 
 
-class RouteTable(Table):
-    waypoints: Annotated[list[Point], Field(max_length=MAX_WAYPOINTS)] | None = None
-    file: str | None = None
-    reach: Positive | None = None
-    min_height: NonNegative = 3.0
-
-
 class LandingTable(Table):
     radius: Positive | None = None
     speed: NonNegative | None = None
@@ -52,10 +47,51 @@ class LandingTable(Table):
 class VehicleTable(Table):
     max_speed: PerAxis = [5.0, 5.0, 3.0]
     max_acceleration: PerAxis = [2.0, 2.0, 2.0]
+    max_horizontal_speed: Positive | None = None
+    max_climb_rate: Positive | None = None
+    max_descent_rate: Positive | None = None
+    max_tilt: Annotated[Positive, Field(le=80)] | None = None
+    max_vertical_acceleration: Positive | None = None
     clearance: NonNegative = 1.0
     tracking_margin: NonNegative = 0.0
     mass: Annotated[Number, Field(ge=1e-3)] | None = None
     drag_area: Positive | None = None
+
+
+class PowerTable(Table):
+    hover: Positive | None = None
+    speed: NonNegative = 0.0
+    acceleration: NonNegative = 0.0
+    battery: Positive | None = None
+    reserve: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+
+
+class StopTable(Table):
+    waypoint: Annotated[int, Field(strict=True, ge=0)]
+    land: Annotated[bool, Field(strict=True)] = False
+    hover: Annotated[Positive, Field(le=86_400)] | None = None
+    vehicle: VehicleTable | None = None
+    power: PowerTable | None = None
+
+
+class RouteTable(Table):
+    waypoints: Annotated[list[Point], Field(max_length=MAX_WAYPOINTS)] | None = None
+    file: str | None = None
+    reach: Positive | None = None
+    min_height: NonNegative = 3.0
+    max_height: Positive | None = None
+    corridor: Positive | None = None
+    stops: Annotated[list[StopTable], Field(max_length=MAX_STOPS)] = []
+
+
+class CostTable(Table):
+    objective: Literal["default", "time", "effort"] = "default"
+    position: Weight | None = None
+    velocity: Weight | None = None
+    control: Weight | None = None
+    wind: Weight | None = None
+    time: Annotated[Weight, Field(ge=1)] | None = None
+    obstacle: Weight | None = None
 
 
 class WindTable(Table):
@@ -80,6 +116,8 @@ class Scenario(Table):
     vehicle: VehicleTable = Field(default_factory=VehicleTable)
     wind: WindTable = Field(default_factory=WindTable)
     grid: GridTable = Field(default_factory=GridTable)
+    cost: CostTable = Field(default_factory=CostTable)
+    power: PowerTable = Field(default_factory=PowerTable)
 
 
 def validate(settings: Mapping[str, Any]) -> Scenario:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gustproof.arrays import spell, triple
 from gustproof.check import Verdict
+from gustproof.check.energy import BATTERY_RULE
 from gustproof.lattice import Scope
 from gustproof.mission import Mission
 from gustproof.synthesis import rules
@@ -153,5 +154,11 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
 
 
 def rejected(mission: Mission, verdict: Verdict) -> Refused:
+    if verdict.rule == BATTERY_RULE:
+        reason = (
+            f"The battery is too small: {verdict.reason.partition(': ')[2]} That is for the controller that was "
+            "found; another cost, speed or route may need less."
+        )
+        return Refused("energy", reason, triple(verdict.where or mission.route.waypoints[-1]))
     reason = f"The checker refused the solver's certificate, which is a fault in gustproof. {verdict.reason}"
     return Refused("check", reason, triple(verdict.where or mission.route.waypoints[0]))

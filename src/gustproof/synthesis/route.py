@@ -9,6 +9,7 @@ import numpy as np
 from gustproof.arrays import Triple, triple
 from gustproof.certificate import Certificate
 from gustproof.check import check_certificate
+from gustproof.errors import InputError
 from gustproof.lattice import Scope
 from gustproof.mission import Mission
 from gustproof.solver import default_memory, estimate_bytes, warm_up
@@ -62,6 +63,8 @@ class _Run:
     def route(self, mission: Mission) -> Synthesis:
         spaces = [Space.of(sortie) for sortie in mission.sorties]
         for space in spaces:
+            if space.mission.route.hovers:
+                raise InputError(f"{mission.name}: `hover` in `route.stops` cannot be certified. Remove that stop.")
             if refusal := explain.hopeless(space):
                 return refusal
         plans, certificates, legs = [], [], []

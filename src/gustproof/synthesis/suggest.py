@@ -1,5 +1,6 @@
 """What to change after a refusal. Nothing is suggested that was not solved again and guaranteed."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -22,7 +23,7 @@ Ideas = Iterator[Suggestion]  # changes of one kind, the mildest first
 
 def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
     """The refusal with the mildest change of each kind that works, and with its cause refined by what works."""
-    if refusal.cause in ("check", "energy"):
+    if refusal.cause == "check":
         return refusal
 
     def works(idea: Suggestion) -> bool:
@@ -31,6 +32,11 @@ def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
         except InputError:
             return False
 
+    if refusal.cause == "energy":
+        thrifty = (_other_objective(mission), _larger_battery(mission), _less_wind(mission, refusal))
+        return replace(
+            refusal, suggestions=tuple(filter(None, (next(filter(works, ideas), None) for ideas in thrifty)))
+        )
     kinds = {
         "corridor": _wider_corridor,
         "ceiling": _higher_ceiling,
@@ -56,12 +62,23 @@ def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
 
 
 def _set(changes: dict[str, Any], purpose: str) -> Suggestion:
-    parts = [f"remove {key}" if value is None else f"set {key} = {value}" for key, value in changes.items()]
-    return Suggestion(f"{purpose}: {', '.join(parts)}.", changes)
+    parts = [f"remove {key}" if value is None else f"{key} = {json.dumps(value)}" for key, value in changes.items()]
+    return Suggestion(f"{purpose}: {', '.join(parts)}", changes)
 
 
 def _written(mission: Mission, table: str) -> dict[str, Any]:
     return dict(mission.settings.get(table, {}))
+
+
+def _other_objective(mission: Mission) -> Ideas:
+    for objective in ("time", "effort", "default"):
+        if objective != mission.cost.objective:
+            yield _set({"cost.objective": objective}, "Another cost")
+
+
+def _larger_battery(mission: Mission) -> Ideas:
+    for factor in (1.1, 1.3, 2, 4) if mission.power else ():
+        yield _set({"power.battery": round(factor * _written(mission, "power")["battery"], 3)}, "A larger battery")
 
 
 def _wider_corridor(mission: Mission, refusal: Refused) -> Ideas:
