@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Scope:
         if len(self.low) != 6 or len(self.high) != 6 or min(self.shape) < 1:
             raise InputError(f"a scope needs two corners of six integers, low ≤ high, not {self.low} and {self.high}")
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple([b - a + 1 for a, b in zip(self.low, self.high, strict=True)])
 

@@ -129,11 +129,11 @@ class Terminal:
     """What it costs to end in each goal state of `scope`. Goal states outside it cost nothing."""
 
     scope: Scope
-    values: NDArray[np.integer[Any]]  # indexed [x, y, vx, vy, vz, z]
+    values: NDArray[np.integer[Any]]  # indexed [x, y, vx, vy, vz, z]; z may run on past the top
 
     def __post_init__(self) -> None:
-        shape = tuple(self.scope.shape[axis] for axis in STORAGE_AXES)
-        if self.values.shape != shape or self.values.dtype.kind not in "iu":
+        shape, given = tuple(self.scope.shape[axis] for axis in STORAGE_AXES), self.values.shape
+        if given[:-1] != shape[:-1] or given[-1] < shape[-1] or self.values.dtype.kind not in "iu":
             raise InputError(f"terminal costs on this scope must be integers of shape {shape}")
         if self.values.dtype.kind == "i" and self.values.min() < 0:
             raise InputError("terminal costs must not be negative")
@@ -148,7 +148,7 @@ class Terminal:
 
     def array(self) -> NDArray[np.int64]:
         """The costs, indexed [x, y, z, vx, vy, vz]."""
-        return self.values.transpose(STATE_AXES).astype(np.int64)
+        return self.values[..., : self.scope.shape[2]].transpose(STATE_AXES).astype(np.int64)
 
     @property
     def nbytes(self) -> int:

@@ -22,10 +22,10 @@ Triple = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Program:
-    """Passes over a scratch array, measured in words of 8 heights.
+    """Passes over a scratch array, measured in its elements: values, or bytes of bits.
 
-    A row of `steps` is (is a min, output, start, stop, 5 inputs, 5 costs, 5 masks). A mask, at that offset in
-    `masks`, holds the velocities for which the input lies in the scope.
+    A row of `steps` is (is a min, output, start, stop, offset in `masks`, 5 inputs, 5 costs). A min has five masks
+    for each vector in turn, which hold the velocities at which each input lies in the scope.
     """
 
     steps: NDArray[np.int64]
@@ -92,37 +92,41 @@ class _Builder:
     def offset(self, velocity: Triple) -> int:
         return ((velocity[0] * self.shape[1] + velocity[1]) * self.shape[2] + velocity[2]) * self.words
 
-    def assemble(self) -> Program:
+    def assemble(self, lanes: int, vector: int) -> Program:
+        """The passes for a kernel with `lanes` elements to a word and `vector` words to a vector."""
         column = self.offset((self.shape[0], 0, 0))
         pitch = -(-(column + _VECTOR + self.words + 1) // _VECTOR) * _VECTOR
         # Reads stray by less than a column, so a spare buffer at each end keeps them in the array.
         place, spare, size = {0: pitch}, list[int](), 2 * pitch
         last_read = {tap.buffer.number: n for n, (_, _, taps) in enumerate(self.passes) for tap in taps}
-        windows: dict[tuple[Triple, Triple], int] = {}
-        steps = []
+        steps, masks = [], bytearray()
         for n, (is_min, out, taps) in enumerate(self.passes):
             place[out.number] = spare.pop() if spare else size
             size = max(size, place[out.number] + pitch)
             spare += [place[number] for number, when in last_read.items() if when == n]
             if any(a >= b for a, b in zip(out.low, out.stop, strict=True)):
                 continue
-            start, stop = self.offset(out.low) & -2, self.offset(tuple(b - 1 for b in out.stop)) + self.words
+            start, stop = self.offset(out.low) & -vector, self.offset(tuple(b - 1 for b in out.stop)) + self.words
             taps = [tap for tap in taps if any(self.window(tap)[1])] or [_Tap(out._replace(stop=out.low), (0, 0, 0), 0)]
             while taps:
                 now, rest = (taps + taps[-1:] * _TAPS)[:_TAPS], taps[_TAPS:]
                 taps = [_Tap(out, (0, 0, 0), 0), *rest] if rest else []
-                inputs = [place[tap.buffer.number] + self.offset(tap.shift) for tap in now]
-                masks = [pitch * windows.setdefault(self.window(tap), len(windows)) if is_min else 0 for tap in now]
-                steps.append([is_min, place[out.number], start, stop, *inputs, *(tap.cost for tap in now), *masks])
-        bits = np.zeros((len(windows), pitch), np.uint8)
-        for row, (low, end) in zip(bits, windows, strict=True):
-            row[:column].reshape(*self.shape, -1)[tuple(map(slice, low, end))] = 255
-        return Program(np.array(steps, np.int64), bits, pitch, place[len(self.passes)], size + pitch)
+                inputs = [lanes * (place[tap.buffer.number] + self.offset(tap.shift)) for tap in now]
+                head = [is_min, lanes * place[out.number], lanes * start, lanes * stop, len(masks)]
+                steps.append([*head, *inputs, *(tap.cost for tap in now)])
+                if is_min:
+                    bits = np.zeros((_TAPS, pitch), np.uint8)
+                    for row, tap in zip(bits, now, strict=True):
+                        row[:column].reshape(*self.shape, -1)[tuple(map(slice, *self.window(tap)))] = 255
+                    masks += bits[:, start:].reshape(_TAPS, -1, vector).swapaxes(0, 1).tobytes()
+        first, last, size = (lanes * n for n in (pitch, place[len(self.passes)], size + pitch))
+        return Program(np.array(steps, np.int64), np.frombuffer(masks, np.uint8), first, last, size)
 
 
 @lru_cache(maxsize=128)
-def _compile(block: Triple, controls: bytes, winds: bytes, control_weight: int, wind_weight: int) -> Program:
+def _compile(block: Triple, controls: bytes, winds: bytes, weights: tuple[int, int] | None) -> Program:
     us, ds = (np.frombuffer(data, np.int64).reshape(-1, 3) for data in (controls, winds))
+    control_weight, wind_weight = weights or (0, 0)
     # Count one wind as part of the control. Then v + u is in the scope whenever every v + u + d is.
     steady = ds[np.abs(ds).sum(axis=1).argmin()]
 
@@ -135,9 +139,9 @@ def _compile(block: Triple, controls: bytes, winds: bytes, control_weight: int, 
     gusts = builder.reduce(column, moves(ds, -steady, wind_weight), is_min=False)
     worst = gusts[0] if len(gusts) == 1 else builder.emit(gusts, is_min=False)
     builder.emit(builder.reduce(worst, moves(us, steady, control_weight), is_min=True), is_min=True, whole=True)
-    return builder.assemble()
+    return builder.assemble(8, 2) if weights else builder.assemble(1, _VECTOR)
 
 
 def program_for(game: FlightGame, *, costs: bool) -> Program:
-    weights = (game.costs.control, game.costs.wind) if costs else (0, 0)
-    return _compile(game.scope.packed_shape[2:], game.controls.tobytes(), game.winds.tobytes(), *weights)
+    weights = (game.costs.control, game.costs.wind) if costs else None
+    return _compile(game.scope.packed_shape[2:], game.controls.tobytes(), game.winds.tobytes(), weights)

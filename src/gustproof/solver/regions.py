@@ -18,11 +18,15 @@ _STRIP_WORDS = 1 << 21  # of a region, built at a time: small enough for the cac
 _CALL_WORK = 1 << 27
 
 
-def _strips(scope: Scope, bits: NDArray[np.uint8]) -> list[tuple[tuple[int, ...], tuple[int, ...], NDArray[np.uint8]]]:
-    """The scope cut along x: each part's low corner, shape and bits."""
-    step = max(1, _STRIP_WORDS // bits[0].size)
-    parts = [(x, bits[x : x + step]) for x in range(0, len(bits), step)]
-    return [((scope.low[0] + x, *scope.low[1:]), (len(part), *scope.shape[1:]), part) for x, part in parts]
+def strips(scope: Scope) -> list[tuple[slice, Scope]]:
+    """The scope cut along x: where each part lies in a region's bits, and its own scope."""
+    length, step = scope.shape[0], max(1, _STRIP_WORDS // math.prod(scope.packed_shape[1:]))
+    if length <= step:
+        return [(slice(None), scope)]
+    (x0, *low), (x1, *high) = scope.low, scope.high
+    return [
+        (slice(x, x + step), Scope([x0 + x, *low], [min(x0 + x + step - 1, x1), *high])) for x in range(0, length, step)
+    ]
 
 
 @lru_cache(maxsize=256)
@@ -47,7 +51,8 @@ def near_obstacles(scope: Scope, obstacles: Obstacles) -> Region:
     extra = [b + reach + swept * max(v, 0) for b, v in zip(back, scope.high[3:], strict=True)]
     *_, a, b, c, words = scope.packed_shape
     heights, footprint = extra[2] + 1, (extra[0] + 1) * (extra[1] + 1)
-    for low, shape, bits in _strips(scope, region.bits):
+    for rows, part in strips(scope):
+        low, shape, bits = part.low, part.shape, region.bits[rows]
         corner = tuple(p - n for p, n in zip(low, back, strict=False))
         extent = tuple(n + more for n, more in zip(shape, extra, strict=False))
         columns = extent[0] * extent[1]
@@ -58,11 +63,11 @@ def near_obstacles(scope: Scope, obstacles: Obstacles) -> Region:
         if not call("regions.paint", obstacles.boxes, corner, extent, occupied, planes, words):
             continue
         taps, merged = np.empty(2 * footprint, np.int64), np.empty((c, size), np.uint8)
-        rows = max(1, _CALL_WORK // (c * footprint * (heights + size // 64)))
-        for row in range(0, a * b, rows):
+        batch = max(1, _CALL_WORK // (c * footprint * (heights + size // 64)))
+        for row in range(0, a * b, batch):
             call(
                 "regions.dilate", bits, low, shape, planes, back, extent[1], swept, reach, near_point, near_line,
-                taps, merged, row, min(row + rows, a * b),
+                taps, merged, row, min(row + batch, a * b),
             )  # fmt: skip
     return region
 
@@ -83,6 +88,8 @@ def in_zone(scope: Scope, corner: Sequence[int], floor: ArrayLike, ceiling: Arra
         np.maximum(np.minimum(np.ascontiguousarray(a, np.int64), 1 << 60), -1 << 60) for a in (floor, ceiling)
     )
     region, chosen = Region.empty(scope), sum(1 << int(k) for k in set(points))
-    for low, shape, bits in _strips(scope, region.bits):
-        call("regions.zone", bits, low, shape, (int(corner[0]), int(corner[1])), floor, ceiling, chosen)
+    row = np.empty(math.prod(region.bits.shape[-2:]) + 16, np.uint8)
+    at = int(corner[0]), int(corner[1])
+    for rows, part in strips(scope):
+        call("regions.zone", region.bits[rows], part.low, part.shape, at, floor, ceiling, chosen, row)
     return region

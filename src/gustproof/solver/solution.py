@@ -11,6 +11,7 @@ from gustproof.errors import InputError
 from gustproof.game.flight import MAX_COORDINATE, FlightGame, Terminal
 from gustproof.lattice import Region, Scope, as_states
 from gustproof.solver.kernels.loader import call
+from gustproof.solver.tables import lift, lost_in
 
 _CALL_READS = 1 << 25  # table reads per kernel call, so that Ctrl-C is heard
 _NO_WAY = np.iinfo(np.int64).max
@@ -97,9 +98,12 @@ class Solution(WinningSet):
         if part is None:
             return goal, Terminal(Scope(scope.low, scope.low), np.zeros((1,) * 6, np.uint8))
         bits = goal.within(part).bits
-        inside = np.unpackbits(bits, bitorder="little").view(bool).reshape(*bits.shape[:-1], -1)[..., : part.shape[2]]
-        values = self._table[self.game.scope.slices(part)]
-        costs = (values - values[inside].min()) * inside
+        costs = np.empty((*bits.shape[:-1], 8 * bits.shape[-1]), self._table.dtype)
+        call("tables.fill", costs, bits, 0, bits.size)
+        lift(costs, part, self._table, self.game.scope)
+        least = costs.min()
+        costs -= least
+        costs *= costs < lost_in(costs.dtype) - least
         return goal, Terminal(part, costs.astype(np.min_scalar_type(costs.max())))
 
     def trace(self, entries: ArrayLike, root: bool = False) -> Trace | None:

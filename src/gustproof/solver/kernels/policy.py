@@ -4,7 +4,7 @@
 """
 
 # mypy: allow-untyped-defs
-from gustproof.solver.kernels.vectors import at, helper, lost_in, put
+from gustproof.solver.kernels.vectors import at, helper, lost_in, opaque, put
 
 
 @helper
@@ -29,7 +29,7 @@ def _worst(table, index, winds, bound):
     """The wind's best reply and its cost. Gives up once the cost reaches `bound`."""
     worst, reply = -1, 0
     for d in range(winds.shape[0]):
-        value = at(table, index + at(winds, 5 * d + 4)) + at(winds, 5 * d + 3)
+        value = at(table, opaque(index + at(winds, 5 * d + 4))) + at(winds, 5 * d + 3)
         if value > worst:
             worst, reply = value, d
             if worst >= bound:

@@ -1,7 +1,7 @@
 """Kernels that build regions. `low` and `shape` are a scope's, in the order x, y, z, vx, vy, vz."""
 
 # mypy: allow-untyped-defs
-from gustproof.solver.kernels.vectors import at, either, helper, load, mask16, put, splat, store
+from gustproof.solver.kernels.vectors import at, either, helper, load, mask16, opaque, put, splat, store
 
 
 @helper
@@ -96,7 +96,7 @@ def dilate(bits, low, shape, planes, back, width, swept, reach, near_point, near
             for s in range(0, used, 256):
                 a = b = c = d = splat(planes, 0, 64)
                 for n in range(count):
-                    tap = at(taps, n) + s
+                    tap = opaque(at(taps, n) + s)
                     a, b = either(a, load(planes, tap, 64)), either(b, load(planes, tap + 64, 64))
                     c, d = either(c, load(planes, tap + 128, 64)), either(d, load(planes, tap + 192, 64))
                 store(merged, k * pitch + s, a)
@@ -109,30 +109,50 @@ def dilate(bits, low, shape, planes, back, width, swept, reach, near_point, near
                 for y in range(Y):
                     out, place = ((x * Y + y) * A * B + row) * C * W + w, (x * width + y) * W + w
                     for k in range(C):
-                        put(bits, out + k * W, at(merged, k * pitch + place) & keep)
+                        put(bits, opaque(out + k * W), at(merged, k * pitch + place) & keep)
     return 0
 
 
-def zone(bits, low, shape, corner, floor, ceiling, points):
-    """Fill `bits` with the states for which 2p + n v is in the zone, for each n whose bit is set in `points`."""
+@helper
+def _limits(floor, ceiling, i, j, tested):
+    """The doubled heights that a zone allows at (i, j)."""
+    if not tested:
+        return -(1 << 60), 1 << 60
+    if 0 <= i < floor.shape[0] and 0 <= j < floor.shape[1]:
+        return at(floor, i * floor.shape[1] + j), at(ceiling, i * floor.shape[1] + j)
+    return 1 << 60, -(1 << 60)
+
+
+def zone(bits, low, shape, corner, floor, ceiling, points, row):
+    """Fill `bits` with the states for which 2p + n v is in the zone, for each n whose bit is set in `points`.
+
+    `row` holds the bits of one (x, y, vx, vy). Zones are flat in most places, so it is seldom worked out again.
+    """
     X, Y, Z, A, B, C = shape[0], shape[1], shape[2], shape[3], shape[4], shape[5]
-    W, out = (Z + 7) >> 3, 0
-    rows, columns = floor.shape
-    for x in range(low[0], low[0] + X):
-        for y in range(low[1], low[1] + Y):
+    W, out, known = (Z + 7) >> 3, 0, (0, 0, 0, 0, 0, 0)
+    for i in range(2 * low[0] - corner[0], 2 * (low[0] + X) - corner[0], 2):
+        for j in range(2 * low[1] - corner[1], 2 * (low[1] + Y) - corner[1], 2):
+            f0, c0 = _limits(floor, ceiling, i, j, points & 1)
             for vx in range(low[3], low[3] + A):
                 for vy in range(low[4], low[4] + B):
-                    for vz in range(low[5], low[5] + C):
-                        first, last = 0, Z - 1
-                        for n in range(3):
-                            if points >> n & 1:
-                                i, j = 2 * x + n * vx - corner[0], 2 * y + n * vy - corner[1]
-                                if 0 <= i < rows and 0 <= j < columns:
-                                    first = max(first, (at(floor, i * columns + j) - n * vz + 1 >> 1) - low[2])
-                                    last = min(last, (at(ceiling, i * columns + j) - n * vz >> 1) - low[2])
-                                else:
-                                    last = -1
-                        for w in range(W):
-                            put(bits, out + w, _span(first, last, w))
-                        out += W
+                    f1, c1 = _limits(floor, ceiling, i + vx, j + vy, points & 2)
+                    f2, c2 = _limits(floor, ceiling, i + 2 * vx, j + 2 * vy, points & 4)
+                    change = (
+                        f0 ^ known[0] | c0 ^ known[1] | f1 ^ known[2] | c1 ^ known[3] | f2 ^ known[4] | c2 ^ known[5]
+                    )
+                    if change or not out:
+                        known = f0, c0, f1, c1, f2, c2
+                        for k in range(C):
+                            vz = low[5] + k
+                            first = (max(f0, f1 - vz, f2 - 2 * vz) + 1 >> 1) - low[2]
+                            last = min((min(c0, c1 - vz, c2 - 2 * vz) >> 1) - low[2], Z - 1)
+                            for w in range(W):
+                                put(row, opaque(k * W + w), _span(first, last, w))
+                    if out + C * W + 16 <= bits.size:  # what spills over is overwritten next
+                        for s in range(0, C * W, 16):
+                            store(bits, opaque(out + s), load(row, s, 16))
+                    else:
+                        for s in range(C * W):
+                            put(bits, opaque(out + s), at(row, s))
+                    out += C * W
     return 0

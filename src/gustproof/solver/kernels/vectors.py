@@ -145,6 +145,68 @@ most = _lanewise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a
 add = _lanewise(ir.IRBuilder.add)
 both = _lanewise(ir.IRBuilder.and_)
 either = _lanewise(ir.IRBuilder.or_)
+differ = _lanewise(ir.IRBuilder.xor)
+
+
+@intrinsic
+def nonzero(typing, vector):
+    def build(context, builder, signature, args):
+        whole = ir.IntType(vector.lanes * vector.dtype.bitwidth)
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], whole), whole(0))
+
+    return types.boolean(vector), build
+
+
+@intrinsic
+def funnel(typing, low, high, factor):
+    """Per lane, the byte (high:low) >> r, where `factor` is 2**(8 - r); or 0 where `factor` is 0.
+
+    Most processors can multiply 16-bit lanes but not shift each by its own amount.
+    """
+
+    def build(context, builder, signature, args):
+        wide = args[2].type
+        pair = builder.or_(builder.zext(args[0], wide), builder.shl(builder.zext(args[1], wide), wide(8)))
+        return builder.trunc(builder.lshr(builder.mul(pair, args[2]), wide(8)), args[0].type)
+
+    return low(low, high, factor), build
+
+
+@intrinsic
+def opaque(typing, value):
+    """The same integer, hidden from the optimiser.
+
+    The loops here are short. LLVM would unroll them and keep a running sum for every index, which spills registers.
+    """
+
+    def build(context, builder, signature, args):
+        return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", args, side_effect=False)
+
+    return types.int64(types.int64), build
+
+
+@intrinsic
+def fence(typing):
+    """Finish this thread's writes before it reads anything more."""
+
+    def build(context, builder, signature, args):
+        builder.fence("seq_cst")
+
+    return types.void(), build
+
+
+@intrinsic
+def prefetch(typing, array, index):
+    """Start fetching an element's cache line. Any index is harmless."""
+
+    def build(context, builder, signature, args):
+        data = context.make_array(array)(context, builder, args[0]).data
+        address, flag = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, flag(0), flag(2), flag(1)])
+
+    return types.void(array, types.int64), build
 
 
 @intrinsic
@@ -170,14 +232,3 @@ def _atomic(operation):
 
 exchange = _atomic("xchg")
 fetch_add = _atomic("add")
-
-
-@intrinsic
-def publish(typing, flags, index):
-    """Set a flag. A thread that sees it also sees all that this one wrote before."""
-
-    def build(context, builder, signature, args):
-        byte = ir.IntType(8)
-        builder.store_atomic(byte(1), _address(context, builder, signature, args, 1, byte), "release", 1)
-
-    return types.void(flags, index), build
