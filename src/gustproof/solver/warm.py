@@ -9,6 +9,7 @@ from gustproof.game.flight import FlightGame, Obstacles
 from gustproof.lattice import Region, Scope
 from gustproof.solver.iteration import solve
 from gustproof.solver.kernels.loader import watching_compiler
+from gustproof.solver.paths import Field, Taste, widest_path
 from gustproof.solver.regions import in_zone
 
 
@@ -30,3 +31,9 @@ def warm_up(notify: Callable[[str], object] | None = None) -> None:
         solution.action_values(start)
         solution.trace(start)
         solution.hand_over(scope)
+        field, taste = (
+            Field(np.ones((4, 4, 4), np.float32), np.zeros(3), np.ones(3, np.int64)),
+            Taste(0.5, 1.0, 1.0, 1.0),
+        )
+        field.add(np.zeros((1, 6)), taste)
+        widest_path(field, np.ones(3), np.full(3, 2.0), 0, 0, taste)

@@ -1,6 +1,7 @@
 """Compiling a kernel with Numba into object code that runs without it. Imported only when the cache misses."""
 
 # mypy: allow-untyped-defs
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -96,4 +97,6 @@ def object_code(compiled: Any, symbol: str, machine: Any) -> bytes | None:
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
     needed = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
-    return bytes(machine.emit_object(module)) if all(name.startswith("llvm.") for name in needed) else None
+    # The C maths library is in every Python process, under the names that the module `math` has.
+    alone = all(name.startswith("llvm.") or hasattr(math, name) or hasattr(math, name[:-1]) for name in needed)
+    return bytes(machine.emit_object(module)) if alone else None

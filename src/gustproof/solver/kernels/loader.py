@@ -109,14 +109,17 @@ def _target_machine() -> Any:
 
 
 @cache
-def _build() -> str | None:
-    """A digest of all that the machine code depends on. None without the sources, as in a frozen application."""
+def _build(module: str) -> str | None:
+    """A digest of all that a module's machine code depends on. None without the sources, as in a frozen program."""
     import llvmlite
     from llvmlite import binding
 
-    sources = [path.read_bytes() for path in sorted(_FOLDER.glob("[a-z]*.py"))]
+    try:
+        sources = [(_FOLDER / f"{name}.py").read_bytes() for name in (module, "vectors", "compiler")]
+    except OSError:
+        return None
     facts = repr((llvmlite.__version__, binding.get_process_triple(), _processor())).encode()
-    return hashlib.sha256(b"\0".join([facts, *sources])).hexdigest() if sources else None
+    return hashlib.sha256(b"\0".join([facts, *sources])).hexdigest()
 
 
 @cache
@@ -149,8 +152,9 @@ def _write(paths: list[Path], code: bytes) -> None:
 def _load(name: str, signature: Signature) -> Callable[[bytes], int]:
     from llvmlite import binding
 
-    symbol = f"{name}-{hashlib.sha256(repr((_build(), signature)).encode()).hexdigest()[:24]}"
-    paths = [folder / f"{symbol}.kernel" for folder in cache_folders()] if _build() else []
+    build = _build(name.partition(".")[0])
+    symbol = f"{name}-{hashlib.sha256(repr((build, signature)).encode()).hexdigest()[:24]}"
+    paths = [folder / f"{symbol}.kernel" for folder in cache_folders()] if build else []
     code = _read(paths)
     if code is None:
         if callback := _on_compile.get():
