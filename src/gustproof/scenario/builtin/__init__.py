@@ -12,6 +12,7 @@ _MODULES = {  # each has a `toml()`
     "industrial": "industrial",
     "streets": "streets",
     "random": "cloud",
+    "delivery": "delivery",
 }
 NAMES = tuple(_MODULES)
 
