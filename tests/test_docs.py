@@ -15,6 +15,9 @@ from pathlib import Path
 
 import pytest
 
+from gustproof.cli import COMMANDS
+from gustproof.scenario.schema import Scenario
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md"))]
 NEEDS_CHECKOUT = re.compile(r"pip install|-m venv|pytest|\.ci/run|benchmarks/|git clone")
@@ -89,3 +92,19 @@ def test_links_resolve_and_toml_parses(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
+
+
+def test_every_command_and_scenario_key_is_documented():
+    commands = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    assert [name for name in COMMANDS if f"`gustproof {name}" not in commands] == []
+    sections = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8").split("\n### ")
+    missing = []
+    for name, field in Scenario.model_fields.items():
+        section = next((section for section in sections if f"[{name}]" in section.partition("\n")[0]), None)
+        if section is None:
+            missing += [name] * (not re.search(rf"`\[*{name}\]*`", "".join(sections)))
+        else:
+            missing += [
+                f"{name}.{key}" for key in getattr(field.annotation, "model_fields", ()) if f"`{key}`" not in section
+            ]
+    assert missing == []
