@@ -1,5 +1,15 @@
-"""`python -m gustproof` is the command line."""
+"""The entry point of `gustproof` and of `python -m gustproof`."""
 
-from gustproof.cli import main
+import sys
 
-main()
+
+def main() -> None:
+    try:
+        from gustproof import cli
+    except KeyboardInterrupt:  # before the command line's own handling is in place
+        sys.exit(130)
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -73,9 +73,10 @@ def test_a_refusal_says_where_and_removes_the_old_certificate(run, tmp_path, com
     assert not (tmp_path / "gustproof-out/certificate.npz").exists()
 
 
-def test_wind_as_strong_as_the_vehicle_is_a_no(run):
-    said = run("solve", "small.toml", scenario=SMALL + "[wind]\nmax_acceleration = 2", code=1).stdout
-    assert said.startswith("No guarantee") and "wind" in said
+@pytest.mark.parametrize("wind", [2, 50])
+def test_wind_as_strong_as_the_vehicle_is_a_no(run, wind):
+    said = run("solve", "small.toml", scenario=f"{SMALL}[wind]\nmax_acceleration = {wind}", code=1).stdout
+    assert said.startswith("No guarantee") and "too weak" in said
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from gustproof.errors import InputError
 from gustproof.mission import Cost, Grid, Landing, Margin, Power, Vehicle, Wind
 from gustproof.scenario.schema import Scenario
-from gustproof.scenario.wind import MAX_WIND_UNITS
+from gustproof.scenario.wind import MAX_WIND_UNITS, thrust_units
 
 GRAVITY = 9.80665  # m/s²
 
@@ -70,9 +70,11 @@ def resolve_reach(scenario: Scenario, grid: Grid, margin: Margin) -> float:
     return scenario.route.reach or max(5.0, 3 * grid.cell) + margin.distance
 
 
-def resolve_landing(scenario: Scenario, grid: Grid, wind: Wind, margin: Margin) -> Landing:
+def resolve_landing(scenario: Scenario, grid: Grid, vehicle: Vehicle, wind: Wind, margin: Margin) -> Landing:
     """Defaults are what a vehicle twice as strong as the wind can force, grown by the margin."""
     table, units, (aside, _, above) = scenario.landing, min(wind.units, MAX_WIND_UNITS), margin.per_axis.tolist()
+    if units > 1 and wind.units >= thrust_units(vehicle, wind, grid):
+        units = 1  # the vehicle will be refused as too weak; a huge square would hide that behind a missing pad
     radius = max(2.5, (1.5 * units + 1) * grid.cell) + aside
     speed, height = max(1.0, units * grid.speed), 0.0
     if wind.directions == "all" and units:

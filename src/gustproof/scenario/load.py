@@ -4,6 +4,7 @@ import copy
 import functools
 import hashlib
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -39,7 +40,7 @@ def load_scenario(scenario: str | os.PathLike[str]) -> Mission:
         try:
             settings = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}. Mend that line; `gustproof init` shows the form.") from None
+            raise InputError(_toml_fault(text, str(error))) from None
         mission = mission_from_dict(settings, folder=path.parent, name=path.stem)
     return replace(mission, inputs=((path.name, digest.hexdigest()), *mission.inputs))
 
@@ -82,10 +83,17 @@ def _sortie(name: str, part: Part, world: World) -> Mission:
     scenario = part.scenario
     grid = Grid(scenario.grid.cell, scenario.grid.step)
     vehicle, wind, margin = resolve_wind(scenario, grid, resolve_vehicle(scenario))
-    landing = resolve_landing(scenario, grid, wind, margin)
+    landing = resolve_landing(scenario, grid, vehicle, wind, margin)
     route, notices = resolve_route(part, world, landing, vehicle, resolve_reach(scenario, grid, margin))
     cost, power = resolve_cost(scenario), resolve_power(scenario)
     return Mission(name, world, route, landing, vehicle, wind, grid, margin, cost, power, notices=notices)
+
+
+def _toml_fault(text: str, error: str) -> str:
+    """The parser's complaint with its line, in which a pasted curly quote or no-break space shows as an escape."""
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
+    return f"is not valid TOML: {error}{f', in {line!a}' if line else ''}. Mend that; `gustproof init` shows the form."
 
 
 @contextmanager
