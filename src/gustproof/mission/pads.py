@@ -19,11 +19,10 @@ def surface_under(world: World, point: Floats, relief: float) -> float:
 def pad_level(world: World, point: Floats, radius: float, relief: float, headroom: float) -> float | None:
     """The level of the pad round a point on a surface, or None if that square is no pad.
 
-    A pad is in the airspace, wholly supported within `relief` of its highest point, and free up to `headroom`.
+    A pad is wholly supported within `relief` of its highest point, and free up to `headroom`. Only flat ground
+    supports a part that is past the airspace's edge.
     """
     low, high = point[:2] - radius, point[:2] + radius
-    if (low < world.bounds[:2] - TOLERANCE).any() or (high > world.bounds[3:5] + TOLERANCE).any():
-        return None
     solids = solids_on(world, point, radius)
     tops = solids[:, 5]
     level = float(tops[tops <= point[2] + relief + TOLERANCE].max(initial=point[2]))
@@ -31,6 +30,8 @@ def pad_level(world: World, point: Floats, radius: float, relief: float, headroo
         return None
     if world.terrain is None and level <= relief + TOLERANCE:
         return level
+    if not _on_map(world, point, radius):
+        return None
     bearing = solids[(tops <= level) & (tops >= level - relief - TOLERANCE)]
     return level if _covers(bearing, low, high) else None
 
@@ -52,9 +53,14 @@ def nearest_pad(world: World, point: Floats, radius: float, relief: float, headr
         place = np.array([*np.round(point[:2] + offset, 2), np.inf])
         place[2] = surface_under(near, place, relief)
         level = pad_level(near, place, radius, relief, headroom)
-        if level is not None and level + headroom < world.bounds[5]:
+        if level is not None and level + headroom < world.bounds[5] and _on_map(world, place, radius):
             return np.array([*place[:2], level])
     return None
+
+
+def _on_map(world: World, point: Floats, radius: float) -> bool:
+    edge = radius - TOLERANCE
+    return bool((point[:2] - edge >= world.bounds[:2]).all() and (point[:2] + edge <= world.bounds[3:5]).all())
 
 
 def _inside(boxes: Floats, point: Floats, radius: float) -> np.ndarray:

@@ -98,8 +98,6 @@ def _pad_under(
         # A take-off starts from one known point, so the rest of its square need not be level: clearance decides.
         tops = solids_on(world, foot, landing.radius)[:, 5]
         level = float(tops[tops <= foot[2] + landing.relief].max(initial=foot[2]))
-    if level is None and world.terrain is None and foot[2] == 0 and not len(solids_on(world, foot, landing.radius)):
-        level = 0.0  # open flat ground bears the part of a square that is past the airspace's edge
     if level is None:
         other = nearest_pad(world, foot, landing.radius, landing.relief, landing.height)
         cure = f"The nearest pad that works is at {spell(other)}." if other is not None else "No pad was found nearby."
