@@ -32,7 +32,7 @@ def test_values_and_winning_set(seed):
     game, horizon, solution, values, _ = solved(seed)
     states = naive.all_states(game.scope)
     assert np.array_equal(solution.value(states), values.ravel())
-    assert np.array_equal(solve(game, horizon, threads=3).value(states), values.ravel())
+    assert np.array_equal(solve(game, horizon, threads=3).values(), values)
     assert np.array_equal(solution.region.mask(), np.isfinite(values))
     assert winning_set(game, horizon, threads=1 + seed % 3).region == solution.region
 
@@ -87,6 +87,7 @@ def test_hand_over(seed):
     allowed = rng.random(scope.shape) < (0.7 if seed % 2 else 1)
     goal, terminal = solution.hand_over(scope, Region.from_mask(scope, allowed) if seed % 2 else None)
     expected = naive.lookup(game.scope, values, naive.all_states(scope)).reshape(scope.shape)
+    assert np.array_equal(solution.values(scope), expected)
     assert np.array_equal(goal.mask(), np.isfinite(expected) & allowed)
     costs = expected[goal.mask()]
     assert np.array_equal(

@@ -64,11 +64,15 @@ def _over_words(kernel: str, table: Array, bits: Array, crew: Crew) -> bool:
     )
 
 
-def _order(seeds: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """The columns, nearest the goal first."""
-    xs, ys = np.nonzero(seeds)
-    x, y = ((np.arange(n) - part.mean()) ** 2 for n, part in zip(seeds.shape, (xs, ys), strict=True))
-    return np.argsort((x[:, None] + y).ravel(), kind="stable").astype(np.int64, copy=False)
+def _order(scope: Scope, seeds: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The columns from the goal outwards, then inwards for the states that must first fly away from it."""
+    # Flights cross the goal at about the middle of the velocities, so "outwards" starts a little beyond it.
+    x, y = (
+        (np.arange(len(count)) - count @ np.arange(len(count)) / count.sum() - low - high) ** 2
+        for count, low, high in zip((seeds.sum(axis=1), seeds.sum(axis=0)), scope.low[3:], scope.high[3:], strict=False)
+    )
+    outwards = np.argsort((x[:, None] + y).ravel())
+    return np.concatenate([outwards, outwards[::-1]], dtype=np.int64)
 
 
 def _factors(scope: Scope) -> NDArray[np.uint16]:
@@ -100,7 +104,7 @@ def _iterate(
     rows = won.shape[2] * won.shape[3]
     private = [(aligned((program.size,), table.dtype), aligned((rows + 8,), np.int64)) for _ in range(crew.size)]
     box = (*game.scope.shape, *game.scope.low[3:], program.first, program.last, 0 if horizon is None else 2)
-    order, flags = _order(seeds), np.zeros((3, x * y), np.uint8)
+    order, flags = _order(game.scope, seeds), np.zeros((3, x * y), np.uint8)
     dirty, _, marked = flags
     dirty[:] = seeds.ravel()
     cursor = np.array([0, _FOR_EVER if horizon is None else x * y], np.int64)
@@ -128,8 +132,7 @@ def _iterate(
             progress(done / horizon)
         if done == horizon or not marked.any():
             break
-        for column in np.flatnonzero(marked).tolist():
-            source[divmod(column, y)] = table[divmod(column, y)]
+        np.copyto(source.reshape(x * y, -1), table.reshape(x * y, -1), where=marked.view(bool)[:, None])
         dirty[:], marked[:] = marked, 0
     return source
 
@@ -160,10 +163,11 @@ def _solve_in(
         lift(table, scope, terminal.values.astype(dtype, order="C", copy=False), terminal.scope)
     position, profile = np.zeros((x, y, table.shape[-1]), dtype), np.empty((x, y, 3), np.int64)
     position[..., :z], profile[:] = costs.position + costs.time, costs.profile
-    previous = _iterate(game, table, start, (position, profile, costs.velocity), horizon, crew, progress)
+    stage = position, profile, costs.velocity
+    previous = _iterate(game, table, start, stage, horizon, crew, progress)
     if _over_words("tables.pack", table, won, crew):
         raise _Overflow
-    return Solution(game, Region(scope, won), table, previous)
+    return Solution(game, Region(scope, won), table, previous, stage)
 
 
 def _check_options(horizon: int | None, threads: int | None) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gustproof.errors import InputError
 from gustproof.game.flight import MAX_COORDINATE, FlightGame, Terminal
-from gustproof.lattice import Region, Scope, as_states
+from gustproof.lattice import STORAGE_AXES, Region, Scope, as_states
 from gustproof.solver.kernels.loader import call
 from gustproof.solver.tables import lift, lost_in
 
@@ -53,6 +53,7 @@ class Solution(WinningSet):
 
     _table: NDArray[Any] = field(repr=False)  # [x, y, vx, vy, vz, z], z padded to whole words
     _next: NDArray[Any] = field(repr=False)  # the values after a step: the same table, but for a finite horizon
+    _stage: tuple[Any, ...] = field(repr=False)  # the costs by position, the profile and its weight, for the kernels
 
     @property
     def nbytes(self) -> int:
@@ -63,6 +64,16 @@ class Solution(WinningSet):
         rows = as_states(states)
         values, winning = np.full(len(rows), np.inf), self.winning(rows)
         values[winning] = self._table.reshape(-1)[self._indices(rows[winning])]
+        return values
+
+    def values(self, scope: Scope | None = None) -> NDArray[np.float64]:
+        """Every value in `scope`, by default the game's, indexed [x, y, z, vx, vy, vz]."""
+        scope = scope or self.game.scope
+        values = np.full(scope.shape, np.inf)
+        if part := scope & self.game.scope:
+            stored = self._table[self.game.scope.slices(part)]
+            into = values.transpose(STORAGE_AXES)[scope.slices(part)]
+            np.copyto(into, stored, where=stored < lost_in(stored.dtype))
         return values
 
     def control(self, states: ArrayLike) -> NDArray[np.int64]:
@@ -127,17 +138,22 @@ class Solution(WinningSet):
         controls, winds = self._by_effort, self._winds
         states, choices = rows, np.repeat(-arrived.astype(np.int64), 2).reshape(-1, 2)
         counts = np.array([0, len(rows)], np.int64)
+        budget = max(1, _CALL_READS // (len(controls) * len(winds)))
         while counts[0] < counts[1]:
             if counts[1] + len(winds) > len(states):
                 more = 3 * len(states) + len(winds) + 4096
                 states, choices = (_longer(array, more) for array in (states, choices))
-            budget = max(1, _CALL_READS // (len(controls) * len(winds)))
-            if call("policy.trace", *self._frame, controls, winds, goal.bits, seen, states, choices, counts, budget):
+            queue = goal.bits, seen, states, choices, counts, int(root), budget
+            if call("policy.trace", *self._frame, controls, winds, self._table, *self._stage, *queue):
                 return None
-        states, choices = states[: counts[1]], choices[: counts[1]]
-        flying = choices[:, 0] >= 0
-        choices = choices[flying]
-        return Trace(states[flying], controls[choices[:, 0], :3], winds[choices[:, 1], :3], states[~flying])
+        states, (control, wind) = states[: counts[1]], choices[: counts[1]].T
+        flying = control >= 0
+        return Trace(
+            states.compress(flying, axis=0),
+            controls[:, :3].take(control[flying], axis=0),
+            winds[:, :3].take(wind[flying], axis=0),
+            states.compress(~flying, axis=0),
+        )
 
     def _strides(self) -> NDArray[np.int64]:
         x, y, vx, vy, vz, z = (stride // self._table.itemsize for stride in self._table.strides)

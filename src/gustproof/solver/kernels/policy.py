@@ -25,15 +25,12 @@ def _inside(low, shape, axis, a, b, c):
 
 
 @helper
-def _worst(table, index, winds, bound):
-    """The wind's best reply and its cost. Gives up once the cost reaches `bound`."""
+def _worst(table, index, winds):
+    """The cost of the wind's best reply, and the reply."""
     worst, reply = -1, 0
     for d in range(winds.shape[0]):
         value = at(table, opaque(index + at(winds, 5 * d + 4))) + at(winds, 5 * d + 3)
-        if value > worst:
-            worst, reply = value, d
-            if worst >= bound:
-                break
+        reply, worst = d if value > worst else reply, max(worst, value)
     return worst, reply
 
 
@@ -62,34 +59,70 @@ def action_values(table, low, shape, calm, controls, winds, states, out):
             index = _index(low, shape, x + vx, y + vy, z + vz, vx, vy, vz)
             for u in range(controls.shape[0]):
                 if _allowed(calm, controls, u, vx, vy, vz):
-                    worst, _ = _worst(table, index + at(controls, 5 * u + 4), winds, lost)
+                    worst, _ = _worst(table, index + at(controls, 5 * u + 4), winds)
                     if worst < lost:
                         put(out, n * controls.shape[0] + u, worst + at(controls, 5 * u + 3))
     return 0
 
 
-def trace(table, low, shape, calm, controls, winds, goal, seen, states, choices, counts, budget):
+def trace(
+    table,
+    low,
+    shape,
+    calm,
+    controls,
+    winds,
+    values,
+    position,
+    profile,
+    weight,
+    goal,
+    seen,
+    states,
+    choices,
+    counts,
+    roots,
+    budget,
+):
     """Breadth-first search under the optimal policy. Returns -1 if a state is lost.
 
     `states` is the queue; counts = (states done, states queued). A goal state's choice is -1, and it is not
     stepped from; the others get (control, worst wind). Stops early when the queue may overflow.
+
+    Past the `roots`, `values` tells what the best control costs, so the search ends at the first that attains it.
     """
     lost, done, queued = lost_in(table), counts[0], counts[1]
     stop = done + budget
     while done < min(queued, stop) and queued + winds.shape[0] <= states.shape[0]:
         if at(choices, 2 * done) >= 0:
             x, y, z, vx, vy, vz = _row(states, done)
+            best, least = lost, -1
+            if done >= roots:
+                column = (x - low[0]) * shape[1] + y - low[1]
+                ex, ey, ez = (
+                    vx - at(profile, 3 * column),
+                    vy - at(profile, 3 * column + 1),
+                    vz - at(profile, 3 * column + 2),
+                )
+                least = at(values, _index(low, shape, x, y, z, vx, vy, vz)) - weight * (ex * ex + ey * ey + ez * ez)
+                least -= at(position, column * position.shape[2] + z - low[2])
+                best = least + 1
             x, y, z = x + vx, y + vy, z + vz
             if not _inside(low, shape, 0, x, y, z):
                 return -1
             index = _index(low, shape, x, y, z, vx, vy, vz)
-            best, choice, reply = lost, -1, 0
+            choice, reply, refuter = -1, 0, 0
             for u in range(controls.shape[0]):
                 if _allowed(calm, controls, u, vx, vy, vz):
-                    effort = at(controls, 5 * u + 3)
-                    worst, d = _worst(table, index + at(controls, 5 * u + 4), winds, best - effort)
+                    effort, pushed = at(controls, 5 * u + 3), index + at(controls, 5 * u + 4)
+                    # The wind that beat the last control usually beats this one.
+                    if at(table, pushed + at(winds, 5 * refuter + 4)) + effort >= best:
+                        continue
+                    worst, refuter = _worst(table, pushed, winds)
                     if worst + effort < best:
-                        best, choice, reply = worst + effort, u, d
+                        best, choice, reply = worst + effort, u, refuter
+                        if best == least:
+                            break
             if choice < 0:
                 return -1
             put(choices, 2 * done, choice)
