@@ -17,7 +17,7 @@ ACCURACY = 1e-6  # m; a result is a distance that is attained, and at most this 
 DENT = 1e-4  # m into a pad's surface that counts as entering it
 TILE = 128.0  # m; terrain is turned into boxes for this much of the flights at a time
 PAD_RANGE = 25.0  # m; over a pad, where the ground below does not count, terrain is searched at least this far
-BATCH = 4096  # arcs
+BATCH = 512  # arcs
 FAN = 4  # children of a tree's node
 
 
@@ -97,7 +97,8 @@ def _nearest(boxes: Floats, arcs: Arcs, pad_tops: Floats, best: Floats) -> Float
     if not len(boxes):
         return best
     levels, best = _tree(boxes), best.copy()
-    extents, ends = arcs.extents(), arcs.start + arcs.drift + arcs.bend
+    extents, chords = arcs.extents(), arcs.drift + arcs.bend
+    along = chords / np.maximum(_dot(chords, chords), 1e-12)[:, None]  # projects a point onto the chord's t
     for first in range(0, len(arcs), BATCH):
         arc = np.arange(first, min(first + BATCH, len(arcs)))
         node = np.zeros_like(arc)
@@ -105,13 +106,13 @@ def _nearest(boxes: Floats, arcs: Arcs, pad_tops: Floats, best: Floats) -> Float
             if depth:
                 arc, node = arc.repeat(FAN), (node[:, None] * FAN + np.arange(FAN)).ravel()
                 arc, node = arc[node < len(hulls)], node[node < len(hulls)]
-            gap = _gap(extents[arc], hulls[node])
-            keep = (gap < best[arc] - ACCURACY) & (hulls[node, 5] > pad_tops[arc])
-            arc, node, gap = arc[keep], node[keep], gap[keep]
-            sample = tallest[node]
-            for points in (arcs.start, ends):
-                np.minimum.at(best, arc, _length(_offset(points[arc], sample)))
-            keep = gap < best[arc] - ACCURACY
+            keep = (_gap(extents[arc], hulls[node]) < best[arc] - ACCURACY) & (hulls[node, 5] > pad_tops[arc])
+            arc, node = arc[keep], node[keep]
+            part, hull = arcs[arc], hulls[node]
+            abreast = _dot((hull[:, :3] + hull[:, 3:]) / 2 - part.start, along[arc]).clip(0, 1)
+            bound, lowest = _tangent_bound(part, hull, abreast, 0.0, 1.0)
+            np.minimum.at(best, arc, _length(_offset(part.at(lowest[:, None]), tallest[node])))
+            keep = bound < best[arc] - ACCURACY
             arc, node = arc[keep], node[keep]
         _bisect(arcs, arc, levels[-1][0][node], best)
     return best
@@ -138,19 +139,27 @@ def _bisect(arcs: Arcs, arc: Ints, boxes: Floats, best: Floats) -> None:
     middle, half = np.full(len(arc), 0.5), 0.5
     while len(arc):
         part = arcs[arc]
-        offset = _offset(part.at(middle[:, None]), boxes)
-        distance = _length(offset)
-        np.minimum.at(best, arc, distance)
-        normal = offset / np.maximum(distance, 1e-300)[:, None]
-        slope = (normal * (part.drift + 2 * part.bend * middle[:, None])).sum(1)
-        curve = (normal * part.bend).sum(1)
-        lowest = np.where(curve > 0, _turning(slope, curve).clip(-half, half), -np.copysign(half, slope))
-        bound = np.maximum(distance + (slope + curve * lowest) * lowest, 0.0)
-        np.minimum.at(best, arc, _length(_offset(part.at((middle + lowest)[:, None]), boxes)))
+        bound, lowest = _tangent_bound(part, boxes, middle, middle - half, middle + half)
+        for t in (middle, lowest):
+            np.minimum.at(best, arc, _length(_offset(part.at(t[:, None]), boxes)))
         keep = np.flatnonzero(bound < best[arc] - ACCURACY)
         half /= 2
         arc, boxes = arc[keep].repeat(2), boxes[keep].repeat(2, 0)
         middle = (middle[keep, None] + (-half, half)).ravel()
+
+
+def _tangent_bound(
+    arcs: Arcs, boxes: Floats, t: Floats, first: Floats | float, last: Floats | float
+) -> tuple[Floats, Floats]:
+    """A lower bound on each distance between two instants, from the tangent plane at `t`, and when it is least."""
+    offset = _offset(arcs.at(t[:, None]), boxes)
+    distance = _length(offset)
+    normal = offset / np.maximum(distance, 1e-100)[:, None]
+    curve = _dot(normal, arcs.bend)
+    slope = _dot(normal, arcs.drift)
+    better_end = np.where(slope + curve * (first + last) > 0, first, last)
+    lowest = np.where(curve > 1e-100, _turning(slope, curve).clip(first, last), better_end)
+    return np.maximum(distance + (slope + curve * (lowest + t)) * (lowest - t), 0.0), lowest
 
 
 def _turning(slope: Floats, curve: Floats) -> Floats:
@@ -167,4 +176,8 @@ def _gap(first: Floats, second: Floats) -> Floats:
 
 
 def _length(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return np.sqrt(_dot(vectors, vectors))
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->i", first, second)

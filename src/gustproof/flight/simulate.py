@@ -14,13 +14,14 @@ from gustproof.flight.clearance import ACCURACY, Arcs, clearances
 from gustproof.flight.controller import OFF, Controller
 from gustproof.flight.drone import certified_strategy, drone_automaton, glide, on_the_pad
 from gustproof.flight.results import Flight, Flights, Outcome
-from gustproof.flight.winds import Signal, Weather, make_weather
+from gustproof.flight.signals import PIECES, Weather
+from gustproof.flight.winds import Signal, make_weather
 from gustproof.game.automaton import Automaton
 from gustproof.game.player import IdealPlant, Play, play
 from gustproof.mission import Mission
 
-MAX_STEPS = 10_000_000  # of all runs, at worst; each takes about 150 bytes
-BATCH = 500_000  # samples that are measured together
+MAX_SAMPLES = 20_000_000  # of all runs, at worst; each takes about 160 bytes
+BATCH = 250_000  # samples that are measured together
 ZERO = (0.0, 0.0, 0.0)
 
 
@@ -49,7 +50,8 @@ def fly(
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
     sorties = _prepare(mission, certificate)
-    most = MAX_STEPS // max(sum(sortie.controller.ranks[0] for sortie in sorties), 20)
+    pieces = PIECES if mission.wind.model == "continuous" else 1
+    most = MAX_SAMPLES // max(pieces * sum(sortie.controller.ranks[0] for sortie in sorties), 40)
     if runs > max(most, 1):
         raise TooLargeError(f"{runs:,} runs of this route are too many to keep. Fly {most:,} at a time, by seed.")
 
