@@ -4,7 +4,32 @@ Names are imported on first use, so that checking or flying a stored certificate
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # the same names again, for editors and type checkers
+    from gustproof.certificate import Certificate as Certificate
+    from gustproof.check import check_certificate as check_certificate
+    from gustproof.check import statement as statement
+    from gustproof.errors import GustproofError as GustproofError
+    from gustproof.errors import InputError as InputError
+    from gustproof.errors import TooLargeError as TooLargeError
+    from gustproof.flight import Command as Command
+    from gustproof.flight import Controller as Controller
+    from gustproof.flight import Flight as Flight
+    from gustproof.flight import Flights as Flights
+    from gustproof.flight import fly as fly
+    from gustproof.game.flight import FlightGame as FlightGame
+    from gustproof.mission import Mission as Mission
+    from gustproof.report import write_report as write_report
+    from gustproof.scenario import load_scenario as load_scenario
+    from gustproof.scenario import mission_from_dict as mission_from_dict
+    from gustproof.scenario import vary as vary
+    from gustproof.scenario.builtin import write_scenario as write_scenario
+    from gustproof.solver import solve as solve
+    from gustproof.solver import winning_set as winning_set
+    from gustproof.synthesis import synthesize as synthesize
+    from gustproof.synthesis.result import Certified as Certified
+    from gustproof.synthesis.result import Refused as Refused
 
 __version__ = "0.1.0"
 
