@@ -219,6 +219,10 @@ def _assumptions(mission: Mission) -> Iterator[str]:
             f"A real airframe strays at most {mission.margin.tracking:g} m from that point mass, and does not sink "
             "into the pad as it lifts off. This is not proved: measure it in flight."
         )
+        if (parts := mission.margin.parts).tracking_error < parts.total:
+            listed = ", ".join(f"{name} {size:g} m" for name, size in parts.metres.items() if size)
+            late = f" Latency is {parts.latency:g} s at {_up(parts.speed)} m/s." if parts.latency else ""
+            yield f"That margin is the sum of: {listed}.{late}"
     else:
         yield "It is a point mass. For a real airframe, set vehicle.tracking_margin and measure it in flight."
 

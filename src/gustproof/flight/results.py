@@ -59,10 +59,14 @@ class Flight:
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
         """Write one row per sample, atomically."""
+        self._write_csv(path, {})
+
+    def _write_csv(self, path: str | os.PathLike[str], more: dict[str, Floats]) -> None:
+        last = [[f"{value:.14g}" for value in (column.round(6) + 0.0).tolist()] for column in more.values()]
         numbers = np.column_stack([self.time, self.position, self.velocity, self.control, self.wind, self.clearance])
-        rows = zip((numbers.round(6) + 0.0).tolist(), self.mode, self.heading, self.sortie, strict=True)
+        rows = zip((numbers.round(6) + 0.0).tolist(), self.mode, self.heading, self.sortie, *last, strict=True)
         lines = [",".join([*(f"{value:.14g}" for value in values), *map(str, rest)]) for values, *rest in rows]
-        write_text(path, "\n".join([CSV_HEADER, *lines, ""]))
+        write_text(path, "\n".join([",".join([CSV_HEADER, *more]), *lines, ""]))
 
 
 @dataclass(frozen=True, eq=False)

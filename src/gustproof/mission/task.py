@@ -76,6 +76,12 @@ class Vehicle:
     max_horizontal_speed: float = math.inf  # m/s
     max_horizontal_acceleration: float = math.inf  # m/s²
 
+    @property
+    def top_speed(self) -> float:
+        """The greatest speed in any direction, in m/s."""
+        level = min(math.hypot(*self.max_speed[:2]), self.max_horizontal_speed)
+        return math.hypot(level, max(self.max_speed[2], self.max_descent))
+
 
 @dataclass(frozen=True)
 class Wind:
@@ -97,12 +103,40 @@ class Wind:
 
 
 @dataclass(frozen=True)
+class MarginParts:
+    """What a tracking margin is made of. The parts are added, because they may all point one way."""
+
+    airframe_radius: float = 0.0  # m, from the centre to the furthest tip
+    navigation_error: float = 0.0  # m, between the estimated and the true position
+    map_error: float = 0.0  # m, between a mapped and a real surface
+    latency: float = 0.0  # s, the age of a position estimate
+    tracking_error: float = 0.0  # m, between the estimated position and the ghost
+    speed: float = 0.0  # m/s, at which latency becomes a distance
+
+    @property
+    def metres(self) -> dict[str, float]:
+        """Each part as a distance, by its name in words. Latency is rounded up to a millimetre."""
+        return {
+            "airframe radius": self.airframe_radius,
+            "navigation error": self.navigation_error,
+            "map error": self.map_error,
+            "latency": math.ceil(1000 * _decimal(self.latency) * _decimal(self.speed)) / 1000,
+            "tracking error": self.tracking_error,
+        }
+
+    @property
+    def total(self) -> float:
+        return float(sum(map(_decimal, self.metres.values())))
+
+
+@dataclass(frozen=True)
 class Margin:
     """How far the real vehicle may be from the ghost that flies the certificate."""
 
     position: Triple = (0.0, 0.0, 0.0)  # m per axis, at every instant; proved for a continuous wind
     velocity: Triple = (0.0, 0.0, 0.0)  # m/s per axis; likewise
     tracking: float = 0.0  # m in any direction; assumed
+    parts: MarginParts = MarginParts()  # of `tracking`
 
     @property
     def per_axis(self) -> Floats:

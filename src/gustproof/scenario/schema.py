@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from gustproof.errors import InputError
 
@@ -44,6 +44,21 @@ class LandingTable(Table):
     height: NonNegative | None = None
 
 
+class MarginTable(Table):
+    airframe_radius: NonNegative = 0.0
+    navigation_error: NonNegative = 0.0
+    map_error: NonNegative = 0.0
+    latency: Annotated[NonNegative, Field(le=60)] = 0.0
+    tracking_error: NonNegative = 0.0
+
+
+def _in_parts(value: Any) -> Any:
+    """A plain number is all tracking error."""
+    if isinstance(value, Mapping | MarginTable):
+        return value
+    return {"tracking_error": TypeAdapter(NonNegative).validate_python(value)}
+
+
 class VehicleTable(Table):
     max_speed: PerAxis = [5.0, 5.0, 3.0]
     max_acceleration: PerAxis = [2.0, 2.0, 2.0]
@@ -53,7 +68,7 @@ class VehicleTable(Table):
     max_tilt: Annotated[Positive, Field(le=80)] | None = None
     max_vertical_acceleration: Positive | None = None
     clearance: NonNegative = 1.0
-    tracking_margin: NonNegative = 0.0
+    tracking_margin: Annotated[MarginTable, BeforeValidator(_in_parts)] = Field(default_factory=MarginTable)
     mass: Annotated[Number, Field(ge=1e-3)] | None = None
     drag_area: Positive | None = None
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gustproof.arrays import triple
 from gustproof.errors import InputError, TooLargeError
-from gustproof.mission import Grid, Margin, Vehicle, Wind
+from gustproof.mission import Grid, Margin, MarginParts, Vehicle, Wind
 from gustproof.mission.air import Air, DragWind
 from gustproof.mission.ghost import ghost_units, margins
 from gustproof.scenario.schema import Scenario
@@ -20,8 +20,9 @@ def resolve_wind(scenario: Scenario, grid: Grid, vehicle: Vehicle) -> tuple[Vehi
     table, body = scenario.wind, scenario.vehicle
     by_speed = _given_by_speed(scenario)
     wind = Wind(table.max_acceleration, table.directions, "continuous" if by_speed else table.model, 0)
+    parts = MarginParts(**body.tracking_margin.model_dump(), speed=vehicle.top_speed)
     if body.mass is None or body.drag_area is None:
-        return vehicle, *_in_units(wind, vehicle, grid, body.tracking_margin)
+        return vehicle, *_in_units(wind, vehicle, grid, parts)
 
     # Drag grows with the real speed, which exceeds the limit by the margin, which grows with the gust's drag.
     excess = (0.0, 0.0, 0.0)
@@ -38,7 +39,7 @@ def resolve_wind(scenario: Scenario, grid: Grid, vehicle: Vehicle) -> tuple[Vehi
             max_horizontal_acceleration=_less(vehicle.max_horizontal_acceleration, air.horizontal_drag),
         )
         bound = _rounded_up(air.gust_acceleration) if by_speed else table.max_acceleration
-        found, margin = _in_units(DragWind(bound, wind.directions, wind.model, 0, air), net, grid, body.tracking_margin)
+        found, margin = _in_units(DragWind(bound, wind.directions, wind.model, 0, air), net, grid, parts)
         if margin.velocity[0] <= excess[0]:
             return net, found, margin
         excess = triple([math.ceil(100 * more) / 100 for more in margin.velocity])
@@ -51,7 +52,7 @@ def thrust_units(vehicle: Vehicle, wind: Wind, grid: Grid) -> int:
     return math.floor(grid.acceleration_units(min(*axes, vehicle.max_horizontal_acceleration / math.sqrt(2))))
 
 
-def _in_units(wind: Wind, vehicle: Vehicle, grid: Grid, tracking: float) -> tuple[Wind, Margin]:
+def _in_units(wind: Wind, vehicle: Vehicle, grid: Grid, parts: MarginParts) -> tuple[Wind, Margin]:
     exact, thrust = grid.acceleration_units(wind.max_acceleration), thrust_units(vehicle, wind, grid)
     units = math.ceil(exact) if wind.model == "lattice" else ghost_units(exact, thrust)
     if units > MAX_WIND_UNITS and wind.max_acceleration < min(vehicle.max_acceleration[:2]):
@@ -63,11 +64,12 @@ def _in_units(wind: Wind, vehicle: Vehicle, grid: Grid, tracking: float) -> tupl
     # A vehicle that cannot outdo the ghost's wind is refused as too weak. A margin would only hide that behind a
     # complaint about its pad, and without one the checker passes no certificate (rule 9).
     if wind.model == "lattice" or not 0 < units < min(thrust, MAX_WIND_UNITS + 1):
-        return wind, Margin(tracking=tracking)
+        return wind, Margin(tracking=parts.total, parts=parts)
     position, velocity = margins(exact, units)
     axes = (1, 1, wind.directions == "all")
     in_metres = [triple([error * axis for axis in axes]) for error in (position * grid.cell, velocity * grid.speed)]
-    return wind, Margin(in_metres[0], in_metres[1], tracking)
+    parts = replace(parts, speed=parts.speed + math.hypot(*in_metres[1]))
+    return wind, Margin(in_metres[0], in_metres[1], parts.total, parts)
 
 
 def _given_by_speed(scenario: Scenario) -> bool:
