@@ -1,0 +1,69 @@
+"""Grids on which a vehicle can outdo a continuous wind.
+
+The ghost's wind is a whole number of units above the real one, and the vehicle's thrust is rounded down to whole units.
+So the unit of acceleration, cell / step², decides whether the vehicle is the stronger, and the cell how much room it needs.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gustproof.errors import InputError
+from gustproof.mission import Grid, Mission
+from gustproof.scenario import vary
+from gustproof.scenario.limits import resolve_vehicle
+from gustproof.scenario.schema import validate
+from gustproof.scenario.wind import hover_cells, resolve_wind, thrust_units
+from gustproof.synthesis.explain import hopeless
+from gustproof.synthesis.space import Space
+
+# As multiples of the scenario's own.
+CELLS = (1, 0.9, 0.8, 0.7, 0.65, 0.6, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.16, 0.125, 0.1)
+STEPS = (2, 1.75, 1.5, 1.25, 1.1, 1, 0.9, 0.8, 0.75, 0.7, 0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2)
+TRIES = 3
+TIGHTER = 0.7  # a further grid is worth trying if it needs only this share of the room
+MOST_EFFORT = 150.0  # times the work for a wind of one unit on the scenario's own cell
+
+
+class _Option(NamedTuple):
+    effort: float
+    room: float  # m to each side that the wind and the margin take
+    cell: float
+    step: float
+
+
+def promising_grids(mission: Mission) -> Iterator[dict[str, float]]:
+    """Changes of `grid.cell` and `grid.step`: the quickest to solve first, then ones that need less room.
+
+    None is known to work until the changed mission has been solved.
+    """
+    room, left = float("inf"), TRIES
+    for option in sorted(_options(mission)):
+        changes = {"grid.cell": option.cell, "grid.step": option.step}
+        if left and option.room <= room and _possible(mission, changes):
+            yield changes
+            room, left = TIGHTER * option.room, left - 1
+
+
+def _options(mission: Mission) -> Iterator[_Option]:
+    scenario, own = validate(mission.settings), mission.grid
+    for finer, shorter in itertools.product(CELLS, STEPS):
+        grid = Grid(float(f"{own.cell * finer:.3g}"), float(f"{own.step * shorter:.3g}"))
+        try:
+            vehicle, wind, margin = resolve_wind(scenario, grid, resolve_vehicle(scenario))
+        except InputError:
+            continue
+        units, thrust = wind.units, thrust_units(vehicle, wind, grid)
+        if thrust > units and grid != own:
+            hover = hover_cells(units, thrust)
+            # Velocities in a window, positions across the tube and winds, per axis; each is 1 for a wind of one unit.
+            effort = ((4 * units + 3) / 7 * (2 * hover + 6) / 11 * (2 * units + 1) / 3) ** 2 / finer
+            if effort <= MOST_EFFORT:
+                yield _Option(effort, margin.position[0] + hover * grid.cell, grid.cell, grid.step)
+
+
+def _possible(mission: Mission, changes: dict[str, float]) -> bool:
+    try:
+        return not any(hopeless(Space.of(sortie)) for sortie in vary(mission, changes).sorties)
+    except InputError:
+        return False
