@@ -21,7 +21,9 @@ def command(
     as_json: options.Json = False,
     up_to: Annotated[
         float | None,
-        typer.Option("--up-to", metavar="WIND", help="Try nothing stronger. In m/s², or m/s if the scenario uses speeds."),
+        typer.Option(
+            "--up-to", metavar="WIND", help="Try nothing stronger. In m/s², or m/s if the scenario uses speeds."
+        ),
     ] = None,
     memory: options.Memory = None,
 ) -> None:
@@ -66,4 +68,7 @@ def describe(name: str, found: "Envelope") -> list[str]:
         return [*lines, "Nothing stronger was tried."]
     heading = found.limit.heading
     part = "no one leg" if heading is None else f"the leg from waypoint {heading - 1} to waypoint {heading}"
-    return [*lines, f"It is refused at {found.wind + found.resolution:g} {found.unit}, because of {part}. {found.limit.reason}"]
+    return [
+        *lines,
+        f"It is refused at {found.wind + found.resolution:g} {found.unit}, because of {part}. {found.limit.reason}",
+    ]

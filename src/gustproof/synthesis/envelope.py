@@ -63,7 +63,9 @@ def envelope(
     def attempt(level: int) -> Synthesis:
         def report(text: str, done: int, total: int) -> None:
             if progress is not None:
-                progress(text if text.startswith("Compiling") else f"{level * resolution:g} {unit}: {text}", done, total)
+                progress(
+                    text if text.startswith("Compiling") else f"{level * resolution:g} {unit}: {text}", done, total
+                )
 
         try:
             return synthesize(vary(mission, changes(level)), memory=memory, progress=report, suggest=False)
@@ -91,4 +93,6 @@ def envelope(
     if best is None:
         return Envelope(None, resolution, unit, {}, None, None, limit, seconds)
     strongest = changes(won)
-    return Envelope(round(won * resolution, 9), resolution, unit, strongest, vary(mission, strongest), best, limit, seconds)
+    return Envelope(
+        round(won * resolution, 9), resolution, unit, strongest, vary(mission, strongest), best, limit, seconds
+    )
