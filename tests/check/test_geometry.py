@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
+from naive_checker import distances
 
 from gustproof.check.arcs import Arcs
 from gustproof.check.solids import BoxTree, ColumnTree, contact
 from gustproof.mission import Terrain
-from naive_checker import distances
 
 CROSS = np.array([(0, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])
 CUBE = np.array(list(itertools.product((0, -1, 1), repeat=3)))

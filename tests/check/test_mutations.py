@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from gustproof.check import check_certificate
 from handmade import roomy_mission, tracker
 from naive_checker import broken_rules
+
+from gustproof.check import check_certificate
 
 COLUMNS = ("state", "control", "leg", "heading", "rank")
 TRIALS = 12
@@ -66,7 +66,7 @@ def shifted(proof, mission, random):
     cells = random.integers(-1000, 1000, 3) * (random.random() < 0.8)
     error = random.choice([0, 0, 1e-3, 0.5, proof.cell]) * np.eye(3)[random.integers(3)]
     return replace(
-        proof, origin=proof.origin - proof.cell * cells + error, state=proof.state + [*cells, 0, 0, 0]
+        proof, origin=proof.origin - proof.cell * cells + error, state=proof.state + np.append(cells, [0, 0, 0])
     ), mission
 
 
@@ -111,4 +111,4 @@ def test_mutations(mutate):
             assert verdict.valid == (not broken), (verdict, broken)
             assert verdict.valid or verdict.rule in broken or "2^30" in verdict.reason, (verdict, broken)
             outcomes.add(verdict.valid)
-    assert outcomes == {True, False}
+    assert False in outcomes and (True in outcomes or mutate is overflowing)

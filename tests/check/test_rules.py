@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from handmade import CORNER, roomy_mission, tracker
+from naive_checker import broken_rules
 
 from gustproof.check import check_certificate
 from gustproof.mission import Margin, Terrain, World
-from handmade import CORNER, roomy_mission, tracker
-from naive_checker import broken_rules
 
 MISSION = roomy_mission()
 PROOF = tracker(MISSION)
@@ -74,6 +74,7 @@ def test_a_refusal_names_a_point_of_that_row_and_wind_that_is_too_near():
 
 
 # In cruise the tracker's arcs reach exactly 1 m to the side of the filed line, at a height of exactly 8 m.
+# At a corner they reach (1, 2) m from the leg in force.
 @pytest.mark.parametrize(
     ("make", "tie", "number"),
     [
@@ -82,13 +83,13 @@ def test_a_refusal_names_a_point_of_that_row_and_wind_that_is_too_near():
         (lambda x: changed(world={"bounds": np.array([0, x, 0, 50, 50, 30])}), 9, 5),
         (lambda x: changed(world={"bounds": np.array([0, 0, 0, 50, 50, 16 - x])}), 8, 5),
         (lambda x: changed(route={"max_height": 16 - x}), 8, 7),
-        (lambda x: changed(route={"corridor": -x}), -(2**0.5), 7),
+        (lambda x: changed(route={"corridor": -x}), -(5**0.5), 7),
         (lambda x: changed(vehicle={"max_descent": -x}), -2, 3),
         (lambda x: changed(landing={"speed": -x}), -2, 8),
         (lambda x: changed(with_boxes([14, 13, 0, 20, 18, 20]), margin={"position": (0.6 * x, 0.8 * x, 0)}), 1, 5),
         (lambda x: changed(margin={"position": (x, 0, 0)}), 1.5, 8),
         (lambda x: changed(landing={"speed": 3}, margin={"velocity": (0, x, 0)}), 1, 8),
-        (lambda x: changed(route={"corridor": 2**0.5 + 1}, margin={"position": (0, x, 0)}), 1, 7),
+        (lambda x: changed(route={"corridor": 5**0.5 + 1}, margin={"position": (0, x, 0)}), 1, 7),
     ],
 )
 def test_a_tie_passes_and_a_hair_more_does_not(make, tie, number):
@@ -119,10 +120,9 @@ def test_dragging_on_the_ground_or_on_a_roof():
         mission = roomy_mission(np.add(CORNER, (0, 0, level)), boxes)
         proof = tracker(mission)
         assert rule(mission, proof) is None
-        # One more row on the pad, which hovers into the landed rows' leg.
-        resting = rows_of(proof, [*range(len(proof)), len(proof) - 1])
-        resting.state[-1], resting.control[-1], resting.rank[-1] = (16, 12, 0, 0, 0, 0), 0, 1
-        resting.leg[-1] = proof.leg.max() - 1
+        # One landed row slides on for a step, into the others.
+        row = int(np.flatnonzero((proof.rank == 0) & (proof.state == (15, 12, 0, 1, 0, 0)).all(1))[0])
+        resting = edited(edited(replace(proof, rank=2 * proof.rank), "rank", row, 1), "control", row, (-1, 0, 0))
         assert rule(mission, resting) == 3
 
 

@@ -67,8 +67,6 @@ def describe(name: str, found: "Envelope") -> list[str]:
     if found.limit is None:
         return [*lines, "Nothing stronger was tried."]
     heading = found.limit.heading
-    part = "no one leg" if heading is None else f"the leg from waypoint {heading - 1} to waypoint {heading}"
-    return [
-        *lines,
-        f"It is refused at {found.wind + found.resolution:g} {found.unit}, because of {part}. {found.limit.reason}",
-    ]
+    part = "the route as a whole" if heading is None else f"the leg from waypoint {heading - 1} to waypoint {heading}"
+    stronger = f"{found.wind + found.resolution:g} {found.unit}"
+    return [*lines, f"The limit is {part}, which is refused at {stronger}. {found.limit.reason}"]

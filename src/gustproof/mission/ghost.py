@@ -43,8 +43,8 @@ def ghost_units(wind: Fraction, thrust: int) -> int:
     """The bound n of the ghost's wind. A larger one shrinks the margin, but the vehicle should have 2 n."""
     if not wind:
         return 0
-    ample = math.ceil(wind + AMPLE_SPARE)
-    return ample if thrust >= 2 * ample else math.ceil(wind + LEAST_SPARE)
+    least, ample = math.ceil(wind + LEAST_SPARE), math.ceil(wind + AMPLE_SPARE)
+    return least if 2 * least <= thrust < 2 * ample else ample
 
 
 @lru_cache(maxsize=256)

@@ -1,7 +1,7 @@
 """Grids on which a vehicle can outdo a continuous wind.
 
 The ghost's wind is a whole number of units above the real one, and the vehicle's thrust is rounded down to whole units.
-So the unit of acceleration, cell / step², decides whether the vehicle is the stronger, and the cell how much room it needs.
+So the unit, cell / step², decides whether the vehicle is the stronger, and the cell how much room it needs.
 """
 
 import itertools
@@ -11,9 +11,9 @@ from typing import NamedTuple
 from gustproof.errors import InputError
 from gustproof.mission import Grid, Mission
 from gustproof.scenario import vary
-from gustproof.scenario.limits import resolve_vehicle
+from gustproof.scenario.limits import hover_cells, resolve_vehicle
 from gustproof.scenario.schema import validate
-from gustproof.scenario.wind import hover_cells, resolve_wind, thrust_units
+from gustproof.scenario.wind import resolve_wind, thrust_units
 from gustproof.synthesis.explain import hopeless
 from gustproof.synthesis.space import Space
 
