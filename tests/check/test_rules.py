@@ -73,8 +73,19 @@ def test_a_refusal_names_a_point_of_that_row_and_wind_that_is_too_near():
     assert np.linalg.norm(np.clip(verdict.where, (14, 11.9, 0), (20, 18, 20)) - verdict.where) < 1
 
 
+def farthest_from_the_filed_legs():
+    """By sampling. The legs run along the axes, so each is its own bounding box."""
+    flying, times = PROOF.rank > 0, np.linspace(0, 1, 61)[:, None, None, None]
+    pushes = PROOF.control[flying] + MISSION.wind.vectors[:, None]
+    points = PROOF.places[flying] + PROOF.state[flying, 3:] * times + pushes * times**2 / 2
+    ends = np.array(CORNER)[[PROOF.heading[flying] - 1, PROOF.heading[flying]]]
+    return np.linalg.norm((points - np.clip(points, ends.min(0), ends.max(0)))[..., :2], axis=-1).max()
+
+
+STRAYS = farthest_from_the_filed_legs()
+
+
 # In cruise the tracker's arcs reach exactly 1 m to the side of the filed line, at a height of exactly 8 m.
-# At a corner they reach (1, 2) m from the leg in force.
 @pytest.mark.parametrize(
     ("make", "tie", "number"),
     [
@@ -83,13 +94,13 @@ def test_a_refusal_names_a_point_of_that_row_and_wind_that_is_too_near():
         (lambda x: changed(world={"bounds": np.array([0, x, 0, 50, 50, 30])}), 9, 5),
         (lambda x: changed(world={"bounds": np.array([0, 0, 0, 50, 50, 16 - x])}), 8, 5),
         (lambda x: changed(route={"max_height": 16 - x}), 8, 7),
-        (lambda x: changed(route={"corridor": -x}), -(5**0.5), 7),
+        (lambda x: changed(route={"corridor": -x}), -STRAYS, 7),
         (lambda x: changed(vehicle={"max_descent": -x}), -2, 3),
         (lambda x: changed(landing={"speed": -x}), -2, 8),
         (lambda x: changed(with_boxes([14, 13, 0, 20, 18, 20]), margin={"position": (0.6 * x, 0.8 * x, 0)}), 1, 5),
         (lambda x: changed(margin={"position": (x, 0, 0)}), 1.5, 8),
         (lambda x: changed(landing={"speed": 3}, margin={"velocity": (0, x, 0)}), 1, 8),
-        (lambda x: changed(route={"corridor": 5**0.5 + 1}, margin={"position": (0, x, 0)}), 1, 7),
+        (lambda x: changed(route={"corridor": STRAYS + 1}, margin={"position": (0, x, 0)}), 1, 7),
     ],
 )
 def test_a_tie_passes_and_a_hair_more_does_not(make, tie, number):

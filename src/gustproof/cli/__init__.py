@@ -15,6 +15,7 @@ COMMANDS = (
     "init",
     "solve",
     "check",
+    "envelope",
     "fly",
 )
 

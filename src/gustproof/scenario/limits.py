@@ -70,12 +70,21 @@ def resolve_reach(scenario: Scenario, grid: Grid, margin: Margin) -> float:
     return scenario.route.reach or max(5.0, 3 * grid.cell) + margin.distance
 
 
+def hover_cells(wind: int, thrust: int) -> float:
+    """About how far a wind can push a hovering vehicle from its place, per axis. Both are in lattice units."""
+    return wind * (1 + max(1, wind / (thrust - wind)))
+
+
 def resolve_landing(scenario: Scenario, grid: Grid, vehicle: Vehicle, wind: Wind, margin: Margin) -> Landing:
     """Defaults are what a vehicle twice as strong as the wind can force, grown by the margin."""
     table, units, (aside, _, above) = scenario.landing, min(wind.units, MAX_WIND_UNITS), margin.per_axis.tolist()
-    if units > 1 and wind.units >= thrust_units(vehicle, wind, grid):
+    thrust = thrust_units(vehicle, wind, grid)
+    if units > 1 and wind.units >= thrust:
         units = 1  # the vehicle will be refused as too weak; a huge square would hide that behind a missing pad
-    radius = max(2.5, (1.5 * units + 1) * grid.cell) + aside
+    cells = 1.5 * units + 1
+    if wind.model == "continuous" and wind.units < thrust < 2 * units:
+        cells = max(cells, hover_cells(units, thrust) + 1)  # the ghost's wind is often more than half the thrust
+    radius = max(2.5, cells * grid.cell) + aside
     speed, height = max(1.0, units * grid.speed), 0.0
     if wind.directions == "all" and units:
         speed, height = 2 * speed, max(3.0, 3 * units * grid.cell)

@@ -28,6 +28,14 @@ MAX_SCENARIO_BYTES = 16 << 20
 
 def load_scenario(scenario: str | os.PathLike[str]) -> Mission:
     """The mission of a TOML file, or of a built-in name such as `yard`. A file of that name comes first."""
+    path, (settings, digest) = Path(scenario), read_settings(scenario)
+    with _naming(str(scenario)):
+        mission = mission_from_dict(settings, folder=path.parent, name=path.stem)
+    return replace(mission, inputs=((path.name, digest), *mission.inputs))
+
+
+def read_settings(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], str]:
+    """A scenario's keys as written, and its SHA-256."""
     path = Path(scenario)
     if os.path.isfile(path):
         text, digest = read_text(path, MAX_SCENARIO_BYTES), hashlib.sha256(path.read_bytes())
@@ -36,13 +44,10 @@ def load_scenario(scenario: str | os.PathLike[str]) -> Mission:
         digest = hashlib.sha256(text.encode())
     else:
         raise InputError(f"{scenario}: no such file. Give a TOML scenario, or one of {', '.join(builtin.NAMES)}.")
-    with _naming(str(scenario)):
-        try:
-            settings = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(_toml_fault(text, str(error))) from None
-        mission = mission_from_dict(settings, folder=path.parent, name=path.stem)
-    return replace(mission, inputs=((path.name, digest.hexdigest()), *mission.inputs))
+    try:
+        return tomllib.loads(text), digest.hexdigest()
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{scenario}: {_toml_fault(text, str(error))}") from None
 
 
 def mission_from_dict(
@@ -60,7 +65,12 @@ def vary(mission: Mission, changes: Mapping[str, Any]) -> Mission:
 
     The map is not read again. Defaults that depend on the changed keys follow them.
     """
-    settings = {name: dict(table) if isinstance(table, Mapping) else table for name, table in mission.settings.items()}
+    settings = changed_settings(mission.settings, changes)
+    return replace(_assemble(mission.name, settings, mission.world), inputs=mission.inputs)
+
+
+def changed_settings(written: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    settings = {name: dict(table) if isinstance(table, Mapping) else table for name, table in written.items()}
     for key, value in changes.items():
         table, _, entry = key.rpartition(".")
         if table == "map":
@@ -69,7 +79,7 @@ def vary(mission: Mission, changes: Mapping[str, Any]) -> Mission:
         target[entry] = value
         if value is None:
             del target[entry]
-    return replace(_assemble(mission.name, settings, mission.world), inputs=mission.inputs)
+    return settings
 
 
 def _assemble(name: str, settings: Mapping[str, Any], world: World) -> Mission:

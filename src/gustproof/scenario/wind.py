@@ -63,10 +63,11 @@ def _in_units(wind: Wind, vehicle: Vehicle, grid: Grid, parts: MarginParts) -> t
     wind = replace(wind, units=units)
     # A vehicle that cannot outdo the ghost's wind is refused as too weak. A margin would only hide that behind a
     # complaint about its pad, and without one the checker passes no certificate (rule 9).
-    if wind.model == "lattice" or not 0 < units < min(thrust, MAX_WIND_UNITS + 1):
+    axes = (1, 1, wind.directions == "all")
+    weakest = min(*vehicle.max_acceleration[: sum(axes)], vehicle.max_horizontal_acceleration)
+    if wind.model == "lattice" or not 0 < units <= MAX_WIND_UNITS or grid.acceleration_units(weakest) < units + 1:
         return wind, Margin(tracking=parts.total, parts=parts)
     position, velocity = margins(exact, units)
-    axes = (1, 1, wind.directions == "all")
     in_metres = [triple([error * axis for axis in axes]) for error in (position * grid.cell, velocity * grid.speed)]
     parts = replace(parts, speed=parts.speed + math.hypot(*in_metres[1]))
     return wind, Margin(in_metres[0], in_metres[1], parts.total, parts)
