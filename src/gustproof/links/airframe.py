@@ -16,7 +16,7 @@ import numpy as np
 from gustproof.errors import InputError, require
 from gustproof.formats.text import read_text
 
-PRESETS = ("hummingbird", "crazyflie", "crazyfliebrushless")
+PRESETS = ("hummingbird", "crazyflie")
 GRAVITY = 9.81  # m/s², as in RotorPy
 MAX_BYTES = 1 << 20
 RATES = (50, 2000)  # Hz
@@ -50,8 +50,8 @@ class Airframe:
 
     name: str
     parameters: Mapping[str, Any]  # RotorPy's `quad_params`, with `kp_pos` and `kd_pos` if they are not the stock gains
-    trim: float = 1.0  # 1/s, how fast drag is estimated and cancelled; with 0, steady drag causes a steady error
-    smoothing: float = 0.3  # s over which a jump in the acceleration set-point is spread
+    trim: float = 1.5  # 1/s, how fast drag is estimated and cancelled; with 0, steady drag causes a steady error
+    smoothing: float = 0.6  # s over which a jump in the acceleration set-point is spread
     rate: float = 100.0  # Hz, of the autopilot and the integrator
 
     @property
