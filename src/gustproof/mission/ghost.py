@@ -19,7 +19,7 @@ import numpy as np
 
 from gustproof.mission.task import Mission
 
-GRAIN = Fraction(1, 1 << 16)  # every bound is a multiple of it, and so exact as a float
+GRAIN = Fraction(1, 1 << 16)  # the wind is rounded up to it, so that every bound is exact as a float
 LEAST_SPARE = Fraction(1, 16)  # units by which the ghost's wind outdoes the real one; margins grow as 1 / spare
 AMPLE_SPARE = Fraction(1, 4)
 
