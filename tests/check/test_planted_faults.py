@@ -16,6 +16,12 @@ HAIRPIN = {
     "vehicle": {"max_speed": [7, 7, 2], "max_acceleration": 3},
     "cost": {"objective": "time"},
 }
+# The same wall with a door that is 10 cm too narrow for the clearance, in still air.
+DOOR = HAIRPIN | {
+    "map": {"size": [60, 40, 9], "boxes": [[0, 20, 0, 6.05, 20.1, 9], [9.95, 20, 0, 35, 20.1, 9]]},
+    "vehicle": {"clearance": 2},
+    "wind": {"max_acceleration": 0},
+}
 
 
 def drop_a_wind(monkeypatch):
@@ -32,13 +38,14 @@ def shorten_the_margin(monkeypatch):
     monkeypatch.setattr(Space, "clearance", property(lambda space: whole(space) - 1))
 
 
-def test_the_sound_solver_is_believed():
-    assert synthesize(mission_from_dict(HAIRPIN), suggest=False).guaranteed
-
-
-@pytest.mark.parametrize(("plant", "rule"), [(drop_a_wind, 4), (collide_as_points, 5), (shorten_the_margin, 5)])
-def test_a_planted_fault_is_caught(monkeypatch, plant, rule):
+@pytest.mark.parametrize(
+    ("plant", "settings", "rule"),
+    [(drop_a_wind, HAIRPIN, 4), (collide_as_points, HAIRPIN, 5), (shorten_the_margin, DOOR, 5)],
+)
+def test_a_planted_fault_is_caught(monkeypatch, plant, settings, rule):
+    mission = mission_from_dict(settings)
+    assert synthesize(mission, suggest=False).guaranteed
     plant(monkeypatch)
-    result = synthesize(mission_from_dict(HAIRPIN), suggest=False)
+    result = synthesize(mission, suggest=False)
     assert not result.guaranteed
     assert result.cause == "check" and f"Rule {rule} is broken" in result.reason

@@ -12,7 +12,7 @@ from gustproof.check import statement
 SMALL = {
     "map": {"size": [40, 30, 9]},
     "route": {"waypoints": [[6, 6, 0], [6, 6, 4], [20, 6, 4], [20, 7, 4], [20, 18, 4], [20, 18, 0]], "reach": 3},
-    "grid": {"cell": 0.8, "step": 0.8},
+    "grid": {"cell": 0.6, "step": 0.8},
 }
 
 
@@ -44,7 +44,9 @@ def test_the_words():
     for words in ("1 m clear", "±2.5 m", "√2", "Only whole multiples", 'model = "continuous"', "Trees are", "readers"):
         assert words in text
     assert f"at most {proof.rank[0]} s" in text and "After a stop" not in text
-    rows = b"".join(getattr(proof, name).astype("<i8").tobytes() for name in ("state", "control", "leg", "heading", "rank"))
+    rows = b"".join(
+        getattr(proof, name).astype("<i8").tobytes() for name in ("state", "control", "leg", "heading", "rank")
+    )
     assert [digest for _, digest in found.hashes] == ["12", hashlib.sha256(rows).hexdigest()]
     assert found.as_dict()["landings"][0] == {"low": (23.5, 19.5, 0), "high": (28.5, 24.5, 0), "speed": 2}
 

@@ -29,7 +29,9 @@ def test_the_leg_through_a_gap_limits_the_wind():
 
 
 def test_a_blocked_route_has_no_envelope():
-    found = envelope(mission_from_dict({"map": {"size": [54, 24, 8], "boxes": [[25, 0, 0, 27, 24, 8]]}, "route": ROUTE}))
+    found = envelope(
+        mission_from_dict({"map": {"size": [54, 24, 8], "boxes": [[25, 0, 0, 27, 24, 8]]}, "route": ROUTE})
+    )
     assert (found.wind, found.certified, found.limit.cause) == (None, None, "blocked")
 
 
@@ -43,7 +45,9 @@ def test_speeds_keep_their_proportion_and_the_search_stops_where_told():
 def test_the_command_writes_a_scenario_that_loads_from_its_own_folder(tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in/map.csv").write_text("xmin,ymin,zmin,xmax,ymax,zmax\n25,0,0,27,3,8\n")
-    (tmp_path / "in/a.toml").write_text(f'[map]\nsize = [54, 24, 8]\nfile = "map.csv"\n[route]\nwaypoints = {ROUTE["waypoints"]}')
+    (tmp_path / "in/a.toml").write_text(
+        f'[map]\nsize = [54, 24, 8]\nfile = "map.csv"\n[route]\nwaypoints = {ROUTE["waypoints"]}'
+    )
     line = [sys.executable, "-m", "gustproof", "envelope", "in/a.toml", "--out", "deep/out", "--up-to", "0.3", "--json"]
     summary = json.loads(subprocess.run(line, cwd=tmp_path, env=ENV, capture_output=True, check=True).stdout)
     mission = load_scenario(tmp_path / summary["scenario_file"])

@@ -7,8 +7,10 @@ from random import Random
 import numpy as np
 
 from gustproof.arrays import Floats, Triple
+from gustproof.certificate import Certificate
 from gustproof.flight.controller import Controller
 from gustproof.flight.drone import Drone, Gust
+from gustproof.flight.results import Flight
 from gustproof.game.automaton import Mode
 from gustproof.game.player import Disturbance
 from gustproof.mission import Mission
@@ -107,6 +109,22 @@ def mixed(mission: Mission, controller: Controller) -> Weather:
 
 
 SIGNALS = {"random": mixed, "worst": searched, "steady": steady, "switching": switching, "sinusoidal": sinusoidal}
+
+
+def ghost_errors(flight: Flight, certificate: Certificate) -> Floats:
+    """How far a landed flight was from its ghost at worst, over all of its samples: (2, 3), in m and m/s per axis."""
+    worst = np.zeros((2, 3))
+    for number, sortie in enumerate(certificate.sorties):
+        own = np.flatnonzero(flight.sortie == number)
+        steps = (flight.time[own] - flight.time[own[0]]) / sortie.step
+        whole = np.floor(steps + 1e-6).astype(int)
+        rows, share = flight.row[own], (steps - whole)[:, None]
+        after = rows[np.searchsorted(whole, whole + 1).clip(max=len(own) - 1)]
+        velocity, change = sortie.state[rows, 3:], sortie.state[after, 3:] - sortie.state[rows, 3:]
+        places = sortie.places[rows] + sortie.cell * (velocity + change * share / 2) * share
+        velocities = (velocity + change * share) * sortie.cell / sortie.step
+        worst = np.maximum(worst, np.abs([flight.position[own] - places, flight.velocity[own] - velocities]).max(1))
+    return worst
 
 
 def _bound(mission: Mission) -> Floats:
