@@ -13,6 +13,7 @@ from gustproof.errors import InputError
 from gustproof.mission import Mission
 from gustproof.mission.pads import nearest_pad
 from gustproof.scenario import vary
+from gustproof.synthesis.grids import promising_grids
 from gustproof.synthesis.path import sample
 from gustproof.synthesis.result import Refused, Suggestion, Synthesis
 from gustproof.synthesis.space import Space
@@ -56,6 +57,9 @@ def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
     if found["ceiling"]:
         cause = f"route.max_height of {mission.route.max_height:g} m is too low: the route is guaranteed above it."
         return replace(refusal, cause="corridor", reason=f"{cause} {refusal.reason}")
+    if refusal.cause == "weak" and found["grid"]:
+        grid = " and ".join(f"{key} = {value}" for key, value in found["grid"].changes.items())
+        return replace(refusal, reason=f"{refusal.reason} The route is guaranteed with {grid}.")
     if refusal.cause == "gap" and found["wind"]:
         return replace(refusal, reason=f"{refusal.reason} The gap is wide enough in still air or a lighter wind.")
     return refusal
@@ -159,6 +163,9 @@ def _figures(values: np.ndarray) -> float | list[float]:
 def _finer_grid(mission: Mission, refusal: Refused) -> Ideas:
     """A quarter of the cell at half the step keeps the unit of acceleration; a smaller cell refines it."""
     if refusal.cause == "memory":
+        return
+    if mission.wind.model == "continuous" and mission.wind.units and refusal.cause != "blocked":
+        yield from (_set(changes, "Another grid") for changes in promising_grids(mission))
         return
     cell, step = mission.grid.cell, mission.grid.step
     grids = [(cell / 4, step / 2)]
