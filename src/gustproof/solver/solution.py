@@ -97,6 +97,23 @@ class Solution(WinningSet):
             values[part] = np.where(lost, np.inf, np.where(lost, 0, exact) + self._stage_costs(rows[part])[:, None])
         return values
 
+    def safe_controls(self, states: ArrayLike, *, progress: bool = False) -> NDArray[np.bool_]:
+        """Which of the game's controls keep each state winning under every wind, (n, |U|). None for a lost state.
+
+        With `progress`, only those after which the wind's cost and the value left are below the value now. Values are
+        whole numbers, so any choice among these reaches the goal. If steps have a cost, an optimal control is one.
+        """
+        rows, controls = as_states(states), self._moves(self.game.controls, self.game.costs.control)
+        safe, winning = np.zeros((len(rows), len(controls)), bool), np.flatnonzero(self.winning(rows))
+        for part in self._batches(len(winning)):
+            some = rows[winning[part]]
+            after = self._action_values(some, controls)
+            allowed = after != _NO_WAY
+            if progress:
+                allowed &= after - controls[:, 3] < self._table.reshape(-1)[self._indices(some), None].astype(np.int64)
+            safe[winning[part]] = allowed
+        return safe
+
     def hand_over(self, scope: Scope, where: Region | None = None) -> tuple[Region, Terminal]:
         """The goal, on `scope`, for the leg before this one: the winning states that are also in `where`.
 
