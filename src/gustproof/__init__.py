@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.certificate import Certificate as Certificate
+    from gustproof.check import Statement as Statement
+    from gustproof.check import Verdict as Verdict
     from gustproof.check import check_certificate as check_certificate
     from gustproof.check import statement as statement
     from gustproof.errors import GustproofError as GustproofError
     from gustproof.errors import InputError as InputError
     from gustproof.errors import TooLargeError as TooLargeError
+    from gustproof.export import UnprovedError as UnprovedError
+    from gustproof.export import export_path as export_path
+    from gustproof.export import export_tube as export_tube
     from gustproof.flight import Command as Command
     from gustproof.flight import Controller as Controller
     from gustproof.flight import Flight as Flight
@@ -23,11 +28,15 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.report import write_report as write_report
     from gustproof.scenario import load_scenario as load_scenario
     from gustproof.scenario import mission_from_dict as mission_from_dict
+    from gustproof.scenario import save_varied as save_varied
     from gustproof.scenario import vary as vary
     from gustproof.scenario.builtin import write_scenario as write_scenario
+    from gustproof.scenario.inspect import inspect_files as inspect_files
     from gustproof.solver import solve as solve
     from gustproof.solver import winning_set as winning_set
     from gustproof.synthesis import synthesize as synthesize
+    from gustproof.synthesis.envelope import Envelope as Envelope
+    from gustproof.synthesis.envelope import envelope as envelope
     from gustproof.synthesis.result import Certified as Certified
     from gustproof.synthesis.result import Refused as Refused
 
@@ -48,10 +57,14 @@ _HOMES = {
     "Refused": "synthesis.result",
     "Statement": "check",
     "TooLargeError": "errors",
+    "UnprovedError": "export",
     "Verdict": "check",
     "check_certificate": "check",
     "envelope": "synthesis.envelope",
+    "export_path": "export",
+    "export_tube": "export",
     "fly": "flight",
+    "inspect_files": "scenario.inspect",
     "load_scenario": "scenario",
     "mission_from_dict": "scenario",
     "save_varied": "scenario",

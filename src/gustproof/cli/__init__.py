@@ -13,10 +13,12 @@ from gustproof.cli.process import run
 
 COMMANDS = (
     "init",
+    "inspect",
     "solve",
     "check",
     "envelope",
     "fly",
+    "export",
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -1,27 +1,24 @@
 """`gustproof check`: whether a certificate proves a scenario, without the solver."""
 
 from dataclasses import asdict
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from gustproof.cli import options, output
 
 
 def command(
-    certificate: Annotated[
-        Path, typer.Argument(metavar="CERTIFICATE", help="The certificate.npz that solve wrote.", show_default=False)
-    ],
-    scenario: options.Scenario,
+    certificate: options.CertificateFile,
+    scenario: options.OptionalScenario = None,
     as_json: options.Json = False,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    keys: options.Keys = None,
 ) -> None:
     """Verify a certificate against a scenario, and say what it promises."""
     from gustproof.certificate import Certificate
     from gustproof.check import check_certificate, statement
 
     proof = Certificate.load(certificate)
-    mission = options.read_mission(scenario)
+    mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
     verdict = check_certificate(proof, mission)
     if not verdict.valid:
         lines = [f"The certificate does not hold for {mission.name}.", verdict.reason]

@@ -16,13 +16,16 @@ NOT_FLOWN = {"outcome": None, "runs": 0, "landed": 0, "min_clearance": None}
 
 
 def command(
-    scenario: options.Scenario,
+    scenario: options.OptionalScenario = None,
     out: options.Out = options.DEFAULT_OUT,
     as_json: options.Json = False,
     wind: Annotated[str, typer.Option("--wind", metavar="KIND", help="none, random or worst.")] = "random",
     seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seeds the random wind.")] = 0,
     runs: Annotated[int, typer.Option("--runs", metavar="N", min=1, help="How many flights to simulate.")] = 1,
     memory: options.Memory = None,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    keys: options.Keys = None,
 ) -> None:
     """Guarantee a route, simulate flights of it and write a report."""
     from gustproof.flight import fly
@@ -31,7 +34,7 @@ def command(
 
     if wind not in WINDS:
         raise InputError(f"--wind is {wind!r}. Choose one of {', '.join(WINDS)}.")
-    mission, synthesis = solve.solve_into(out, scenario, memory)
+    mission, synthesis = solve.solve_into(out, scenario, memory, options.read_changes(maps, route, keys))
     summary, lines = solve.summary(mission, synthesis) | NOT_FLOWN, solve.verdict(mission, synthesis, out)
     flights = None
     if synthesis.guaranteed:

@@ -2,8 +2,10 @@
 
 import os
 import re
+import tomllib
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +20,23 @@ DEFAULT_OUT = Path("gustproof-out")
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in name such as yard.", show_default=False)
 ]
+OptionalScenario = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help="A TOML file, or a built-in name such as yard. Not needed with --map and --route.",
+        show_default=False,
+    ),
+]
+CertificateFile = Annotated[
+    Path, typer.Argument(metavar="CERTIFICATE", help="The certificate.npz that solve wrote.", show_default=False)
+]
+Maps = Annotated[list[str] | None, typer.Option("--map", metavar="FILE", help="A map in any format; may be repeated.")]
+RouteFile = Annotated[str | None, typer.Option("--route", metavar="FILE", help="A mission in any format.")]
+Keys = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, as in map.crs=EPSG:7415; may be repeated."),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Memory = Annotated[
@@ -26,11 +45,25 @@ Memory = Annotated[
 ]
 
 
-def read_mission(scenario: str) -> "Mission":
+def read_changes(maps: list[str] | None, route: str | None, keys: list[str] | None) -> dict[str, Any]:
+    """The scenario keys that --map, --route and --set give. A value is TOML, or else text."""
+    changes: dict[str, Any] = {key: value for key, value in (("map.file", maps), ("route.file", route)) if value}
+    for setting in keys or ():
+        key, _, text = (part.strip() for part in setting.partition("="))
+        if not (key and text):
+            raise InputError(f"--set is {setting!r}. Give KEY=VALUE, as in --set wind.max_acceleration=0.5.")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            changes[key] = text
+    return changes
+
+
+def read_mission(scenario: str | None, changes: Mapping[str, Any] | None = None) -> "Mission":
     """Load a scenario, and tell the user what was added or changed in reading it."""
     from gustproof.scenario import load_scenario
 
-    mission = load_scenario(scenario)
+    mission = load_scenario(scenario, changes)
     for notice in dict.fromkeys(notice for sortie in mission.sorties for notice in sortie.notices):
         note(f"Note: {notice}", "yellow")
     return mission

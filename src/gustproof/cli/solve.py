@@ -19,21 +19,26 @@ RESULTS = (CERTIFICATE, "summary.json", "flight.csv", "report.html")
 
 
 def command(
-    scenario: options.Scenario,
+    scenario: options.OptionalScenario = None,
     out: options.Out = options.DEFAULT_OUT,
     as_json: options.Json = False,
     memory: options.Memory = None,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    keys: options.Keys = None,
 ) -> None:
     """Guarantee a route and write its certificate, or say why not."""
-    mission, synthesis = solve_into(out, scenario, memory)
+    mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys))
     output.finish(synthesis.guaranteed, summary(mission, synthesis), verdict(mission, synthesis, out), as_json=as_json)
 
 
-def solve_into(out: Path, scenario: str, memory: str | None) -> "tuple[Mission, Synthesis]":
+def solve_into(
+    out: Path, scenario: str | None, memory: str | None, changes: dict[str, Any] | None = None
+) -> "tuple[Mission, Synthesis]":
     """Solve, and leave in the folder this run's certificate and nothing from an earlier one."""
     limit = options.read_size(memory)
     options.check_folder(out)
-    mission = options.read_mission(scenario)
+    mission = options.read_mission(scenario, changes)
     with output.progress() as progress:
         from gustproof.synthesis import synthesize
 

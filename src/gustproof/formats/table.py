@@ -80,6 +80,11 @@ def line_of(lines: Sequence[str], layout: Layout, row: int) -> int:
     return [n for n in range(layout.start, len(lines)) if not _is_skipped(lines[n], layout)][row] + 1
 
 
+def before_end(lines: list[str]) -> list[str]:
+    """The lines above one that says `end`, as the paper's files may."""
+    return lines[: next((at for at, line in enumerate(lines) if line.strip(' \t,;"').lower() == "end"), None)]
+
+
 def is_blank(line: str) -> bool:
     """Whether a line is empty, all delimiters or a comment."""
     return not line.strip(' \t,;|"\xa0\x1a\ufeff') or line.lstrip(' \t"').startswith(("#", "//"))

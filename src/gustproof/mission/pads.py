@@ -1,8 +1,11 @@
 """Pads: the level squares that a flight begins and ends on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gustproof.arrays import Floats
+from gustproof.mission.index import touching
 from gustproof.mission.world import World
 
 TOLERANCE = 1e-9  # m
@@ -32,6 +35,8 @@ def pad_level(world: World, point: Floats, radius: float, relief: float, headroo
         return level
     if not _on_map(world, point, radius):
         return None
+    if (np.abs(world.unsure[_inside(world.unsure, point, radius), 5] - level) <= relief).any():
+        return None
     bearing = solids[(tops <= level) & (tops >= level - relief - TOLERANCE)]
     return level if _covers(bearing, low, high) else None
 
@@ -48,7 +53,8 @@ def nearest_pad(world: World, point: Floats, radius: float, relief: float, headr
     span = np.arange(-SEARCH, SEARCH + 1) * pitch
     offsets = np.stack(np.meshgrid(span, span), -1).reshape(-1, 2)
     extent = span[-1] + radius
-    near = World(world.bounds, world.boxes_near(point[:2] - extent, point[:2] + extent), world.terrain)
+    low, high = point[:2] - extent, point[:2] + extent
+    near = replace(world, boxes=world.boxes_near(low, high), unsure=touching(world.unsure, low, high))
     for offset in offsets[np.argsort((offsets**2).sum(1), kind="stable")]:
         place = np.array([*np.round(point[:2] + offset, 2), np.inf])
         place[2] = surface_under(near, place, relief)

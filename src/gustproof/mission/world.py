@@ -52,6 +52,8 @@ class World:
     assumptions: tuple[str, ...] = ()  # whole sentences: what the readers took for granted
     frame: Frame | None = None  # None if nothing says where on the Earth the map is
     points: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # of `.collisions` files, also in `boxes`
+    unsure: Floats = field(default_factory=lambda: np.zeros((0, 6)))  # those of `boxes` whose tops are no real surface
+    elevation: float | None = None  # m of z = 0 above sea level, if that is known
 
     @cached_property
     def _index(self) -> BoxIndex:

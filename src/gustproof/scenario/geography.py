@@ -1,8 +1,9 @@
 """The scenario's map and waypoints, read from its keys and its files into one frame of metres."""
 
-import hashlib
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,70 +11,200 @@ import numpy as np
 
 from gustproof.arrays import Floats
 from gustproof.errors import InputError
-from gustproof.formats.solids import check_boxes, merge_boxes
-from gustproof.formats.table import find_layout, line_of, read_numbers
-from gustproof.formats.text import read_text
+from gustproof.formats.crs import DEGREES, Crs, Placement, describe, hull, to_degrees
+from gustproof.formats.document import naming, open_document
+from gustproof.formats.maps.combine import OUTWARDS, Drawing
+from gustproof.formats.recognise import read_route
+from gustproof.formats.routes.place import check_above_home, fence_outlines, levels, places, settle
+from gustproof.formats.routes.track import Track, fixes_of
 from gustproof.mission import World
-from gustproof.scenario.schema import Scenario
+from gustproof.mission.frame import Frame
+from gustproof.mission.index import touching
+from gustproof.scenario.atlas import Atlas
+from gustproof.scenario.schema import RouteTable, Scenario
 
-HEADROOM = 20.0  # m of default airspace above the highest obstacle or waypoint
-SIDES = ("xmin", "ymin", "zmin", "xmax", "ymax", "zmax")
+READING_KEYS = ("file", "coordinates", "heights", "height", "geoid", "line")  # of the route; spent once it is placed
+FAR = 1000.0  # m off the map, from which a route is somewhere else altogether
+MAX_RANGE = 300_000.0  # m from the origin, where the plane shortens distances by 0.1%
+TINY = 0.1  # a route that spans less than this is in degrees
 
 
 @dataclass(frozen=True, eq=False)
 class Geography:
     world: World
     waypoints: Floats
-    inputs: tuple[tuple[str, str], ...]
+    atlas: Atlas
+    drawing: Drawing
+    inputs: tuple[tuple[str, str], ...] = ()
     notices: tuple[str, ...] = ()
+    stops: tuple[dict[str, Any], ...] = ()  # the landings and hovers that the route's file asks for
 
     def settings(self, written: Mapping[str, Any]) -> dict[str, Any]:
-        """The route table with its waypoints in metres, in place of any file."""
-        route = {key: value for key, value in written["route"].items() if key != "file"}
+        """The route table with its waypoints in metres, in place of any file. The user's own stops come first."""
+        route = {key: value for key, value in written["route"].items() if key not in READING_KEYS}
+        if self.stops:
+            own = list(route.get("stops", ()))
+            taken = {stop.get("waypoint") for stop in own}
+            route["stops"] = own + [stop for stop in self.stops if stop["waypoint"] not in taken]
         return {"route": route | {"waypoints": self.waypoints.tolist()}}
 
 
 def read_geography(scenario: Scenario, folder: Path) -> Geography:
-    table, route = scenario.map, scenario.route
+    with ExitStack() as cleanup:
+        track, inputs = read_track(scenario.route, folder, cleanup)
+        atlas = Atlas.open(scenario.map, folder, cleanup)
+        geography = _join(atlas, track, scenario, folder)
+    return replace(geography, inputs=atlas.inputs + inputs)
+
+
+def read_track(route: RouteTable, folder: Path, cleanup: ExitStack) -> tuple[Track, tuple[tuple[str, str], ...]]:
+    """The route as it is written, with its heights settled, and its file's name and digest."""
     if (route.waypoints is None) == (route.file is None):
         raise InputError("the route needs either `route.waypoints` or `route.file`. Give exactly one.")
-    if table.size and table.bounds:
-        raise InputError("`map.size` and `map.bounds` both set the airspace. Give only one.")
-    if not (table.size or table.bounds or table.file or table.boxes):
-        raise InputError("the map is empty. Give `map.size`, `map.bounds` or `map.file`.")
-    waypoints = _rows(folder / route.file)[:, :3] if route.file else np.array(route.waypoints, float).reshape(-1, 3)
-    boxes = check_boxes(np.array(table.boxes, float).reshape(-1, 6), lambda row: f"`map.boxes[{row}]`")
-    points = np.zeros((0, 3))
-    if table.file:
-        rows = _rows(folder / table.file)
-        if rows.shape[1] == 3:
-            points, rows = rows, merge_boxes(np.hstack([rows - 0.5, rows + 0.5]))
-        boxes = np.concatenate([boxes, rows])
-    if table.bounds or table.size:
-        bounds = np.array(table.bounds or [0, 0, 0, *(table.size or ())], float)
-        check_boxes(bounds[None], lambda _: "`map.bounds`")
+    inputs: tuple[tuple[str, str], ...] = ()
+    if route.file is None:
+        if not route.waypoints:
+            raise InputError("the route needs at least two different waypoints. Add some to `route.waypoints`.")
+        track = Track("waypoints", fixes_of(np.array(route.waypoints, float), "map", "waypoint"), None)
     else:
-        top = max(boxes[:, 5].max(), waypoints[:, 2].max(initial=0)) + HEADROOM
-        bounds = np.array([*boxes[:, :2].min(0), 0, *boxes[:, 3:5].max(0), top])
-        if not table.file:
-            bounds[:2] = np.vstack([bounds[:2], waypoints[:, :2] - HEADROOM]).min(0)
-            bounds[3:5] = np.vstack([bounds[3:5], waypoints[:, :2] + HEADROOM]).max(0)
-    files = [folder / name for name in (table.file, route.file) if name]
-    inputs = tuple((file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in files)
-    return Geography(World(bounds, boxes, points=points), waypoints, inputs)
+        document = open_document(folder / route.file, cleanup)
+        track, inputs = read_route(document, route.line), (document.digest(),)
+    with _about(route, folder):
+        if track.crs is None and route.coordinates == "degrees":
+            fixes = [replace(fix, x=fix.y, y=fix.x) for fix in track.fixes]
+            fixes = [replace(fix, reference="takeoff") if fix.reference == "map" else fix for fix in fixes]
+            track = replace(track, fixes=tuple(fixes), crs=DEGREES)
+        elif track.crs is not None and route.coordinates in ("local", "map"):
+            track = replace(track, crs=None)
+        return settle(track, route.heights, route.height), inputs
 
 
-def _rows(path: Path) -> Floats:
-    lines = read_text(path, 256 << 20).partition("\nend")[0].split("\n")
-    try:
-        layout = find_layout(lines, (*SIDES, "x", "y", "z"))
-        if layout is None or layout.width not in (3, 6):
-            raise InputError("is no table of boxes or points. Give six columns, or three.")
-        named = set(SIDES) <= set(layout.names)
-        columns = [layout.names.index(side) for side in SIDES] if named else range(layout.width)
-        rows = read_numbers(lines[layout.start :], layout, columns, layout.start)
-        if not len(rows):
-            raise InputError("has no rows. Add some.")
-        return check_boxes(rows, lambda row: f"line {line_of(lines, layout, row)}") if layout.width == 6 else rows
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+def _about(route: RouteTable, folder: Path) -> AbstractContextManager[None]:
+    return naming(folder / route.file) if route.file else nullcontext()
+
+
+def _join(atlas: Atlas, track: Track, scenario: Scenario, folder: Path) -> Geography:
+    route, notes = scenario.route, list(track.notes)
+    with _about(route, folder):
+        crs = track.crs or _metre_system(atlas, track, route, notes)
+        start = None if crs is None else Frame(*map(float, to_degrees(crs, track.fixes[0].x, track.fixes[0].y)[::-1]))
+    frame = atlas.frame(start)
+    with _about(route, folder):
+        if start and frame is None:
+            frame = _anchor(atlas, track, start, notes)
+        points = places(track, Placement(crs, frame))
+    area = extent = atlas.extent(frame, points)
+    if start or atlas.is_trimmed:
+        with _about(route, folder):
+            _check_on_map(track, points, extent, frame)
+    if atlas.is_trimmed:
+        near = hull(*points.T) + OUTWARDS * scenario.map.keep
+        area = np.concatenate([np.maximum(extent[:2], near[:2]), np.minimum(extent[2:], near[2:])])
+    drawing = atlas.draw(frame, area)
+    for fault in atlas.faults(drawing, extent, scenario.grid.cell):
+        raise InputError(fault)
+    datum, assumptions = atlas.datum(drawing)
+    if (area != extent).any():
+        assumptions.append(f"The map and the airspace end {scenario.map.keep:g} m round the route (`[map] keep`).")
+    with _about(route, folder):
+        if track.fences:
+            drawing.add_outlines(fence_outlines(track, frame, drawing.canvas.extent))
+            notes.append(f"Each of its {len(track.fences)} geofences is an obstacle, at every height.")
+        _check_doubts(track, points, None, drawing, scenario.landing.relief)
+        heights, more = levels(track, points, atlas.world(drawing, frame, area, 0.0), datum, route.geoid)
+        _check_doubts(track, points, heights, drawing, scenario.landing.relief)
+    notes = [f"{Path(route.file).name}: {note}" if route.file else note for note in notes + more]
+    if frame and (start or any(file.is_placed for file in atlas.maps)):
+        assumptions.append(f"x and y are {describe(frame)}, east and north (`[map] origin`).")
+    world = atlas.world(drawing, frame, area, heights.max(), assumptions + notes)
+    world, waypoints = replace(world, elevation=datum.above_sea), np.column_stack([points, heights])
+    return Geography(world, waypoints, atlas, drawing, notices=tuple(notes), stops=_stops(track))
+
+
+def _metre_system(atlas: Atlas, track: Track, route: RouteTable, notes: list[str]) -> Crs:
+    """What waypoints that are not in degrees are in: the world's metres (None), or the map's own coordinates."""
+    points, first = places(track, Placement(None, None)), next((file for file in atlas.maps if file.is_placed), None)
+    if route.coordinates == "map":
+        if first is None:
+            raise InputError('`route.coordinates` is "map", but no map file has a reference system. Set `[map] crs`.')
+        return first.source.crs
+    if route.coordinates or (first is None and not atlas.table.origin):
+        return None
+    if 0 < np.ptp(points, axis=0).max() < TINY:
+        raise InputError(
+            'the waypoints look like degrees. Set `[route] coordinates = "degrees"` and give latitude, longitude, '
+            'height; or "local" if they are metres.'
+        )
+    if first is None or _distance(points, first.source.extent).all():
+        return None
+    if _distance(points, atlas.extent(atlas.frame(), points)).min() <= FAR:
+        return None
+    notes.append(f"The waypoints are in the map's own {describe(first.source.crs)}, and were converted.")
+    return first.source.crs
+
+
+def _anchor(atlas: Atlas, track: Track, start: Frame, notes: list[str]) -> Frame:
+    """The frame for a route in degrees over a map without a place. Only an empty one can be put anywhere."""
+    if atlas.maps or len(atlas.boxes):
+        check_above_home(track)
+        raise InputError(
+            "the route is in latitude and longitude, and nothing says where on the Earth the map is. Set `[map] crs` "
+            "to the map's reference system, or `[map] origin` to the latitude and longitude of its x = y = 0. "
+            f"The route begins at [{start.latitude:.7f}, {start.longitude:.7f}]."
+        )
+    notes.append("The map is empty and has no `[map] origin`, so x = y = 0 is put where the route begins.")
+    return start
+
+
+def _distance(points: Floats, extent: Floats) -> Floats:
+    return np.hypot(*np.maximum(np.maximum(extent[:2] - points, points - extent[2:]), 0).T)
+
+
+def _check_on_map(track: Track, points: Floats, extent: Floats, frame: Frame | None) -> None:
+    off = _distance(points, extent)
+    if off.any():
+        fix, distance = track.fixes[int(off.argmax())], off.max()
+        cure = "Move it, or give a map that covers the route; `gustproof inspect` shows both."
+        if off.min() > FAR:
+            check_above_home(track)
+        if frame and track.crs == DEGREES and not _distance(np.array([frame.to_metres(fix.y, fix.x)]), extent).any():
+            cure = "It would be on the map if its latitude and longitude were swapped."
+        far = "thousands of km" if distance > 2e6 else f"{distance / 1000:,.0f} km" if distance > 1e4 else ""
+        raise InputError(
+            f"{fix.place} is {far or f'{distance:,.1f} m'} off the map, which covers {_covers(extent, frame)}. {cure}"
+        )
+    if frame and np.hypot(*points.T).max() > MAX_RANGE:
+        raise InputError(f"the route goes over {MAX_RANGE / 1000:g} km from `[map] origin`. Choose an origin near it.")
+
+
+def _covers(extent: Floats, frame: Frame | None) -> str:
+    metres = "x from {0:.1f} to {2:.1f} m and y from {1:.1f} to {3:.1f} m".format(*extent)
+    if frame is None:
+        return metres
+    longitude, latitude = frame.to_degrees(*(extent[:2] + extent[2:]) / 2)
+    return f"{metres}, round latitude {latitude:.5f}, longitude {longitude:.5f}"
+
+
+def _check_doubts(track: Track, points: Floats, heights: Floats | None, drawing: Drawing, relief: float) -> None:
+    """Name what a waypoint is in, or a pad on, if that is no solid which the map really shows."""
+    last = len(points) - 1
+    real = drawing.boxes(None)
+    for doubt in filter(None, drawing.groups):
+        doubted = World(np.zeros(6), drawing.boxes(doubt))
+        for index, (fix, point) in enumerate(zip(track.fixes, points, strict=True)):
+            top = doubted.boxes_near(point, point)[:, 5].max(initial=-math.inf)
+            if top == math.inf or (heights is not None and heights[index] < top - relief):
+                raise InputError(f"{fix.place} is blocked: {doubt}. Move it, or change the map.")
+            stands = heights is not None and top > -math.inf and (index in (0, last) or fix.reference == "surface")
+            if stands and top >= touching(real, point, point)[:, 5].max(initial=-math.inf):
+                raise InputError(f"{fix.place} has no surface to stand on: {doubt}. Move it to a known one.")
+
+
+def _stops(track: Track) -> tuple[dict[str, Any], ...]:
+    stops: list[dict[str, Any]] = []
+    for index, fix in enumerate(track.fixes):
+        if fix.hover:
+            stops.append({"waypoint": index, "hover": fix.hover})
+        elif fix.reference == "surface" and 0 < index < len(track.fixes) - 1:
+            stops.append({"waypoint": index, "land": True})
+    return tuple(stops)

@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from gustproof.errors import InputError
 from gustproof.formats.text import read_text
 from gustproof.mission import Grid, Mission, World
 from gustproof.scenario import builtin
+from gustproof.scenario.changes import apply_changes, change_digest
 from gustproof.scenario.geography import read_geography
 from gustproof.scenario.limits import resolve_cost, resolve_landing, resolve_power, resolve_reach, resolve_vehicle
 from gustproof.scenario.route import resolve_route
@@ -26,12 +27,29 @@ from gustproof.scenario.wind import resolve_wind
 MAX_SCENARIO_BYTES = 16 << 20
 
 
-def load_scenario(scenario: str | os.PathLike[str]) -> Mission:
-    """The mission of a TOML file, or of a built-in name such as `yard`. A file of that name comes first."""
+def load_scenario(scenario: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None) -> Mission:
+    """The mission of a TOML file, or of a built-in name such as `yard`. A file of that name comes first.
+
+    `changes` sets keys, as in `{"map.file": "town.laz", "wind.max_acceleration": 0.5}`, and can stand in for the
+    scenario. Its file names are relative to the working folder.
+    """
+    settings, folder, inputs = gather_settings(scenario, changes or {})
+    if scenario is None and not ("map" in settings and "route" in settings):
+        raise InputError("there is nothing to fly. Give a SCENARIO, or both --map and --route.")
+    with nullcontext() if scenario is None else _naming(str(scenario)):
+        name = scenario or validate(settings).route.file or "scenario"
+        mission = mission_from_dict(settings, folder=folder, name=Path(name).stem)
+    return replace(mission, inputs=(*inputs, *mission.inputs))
+
+
+def gather_settings(
+    scenario: str | os.PathLike[str] | None, changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], Path, tuple[tuple[str, str], ...]]:
+    """A scenario's keys with the changes made, the folder that its files are in, and each input's name and SHA-256."""
+    if scenario is None:
+        return apply_changes({}, changes, Path()), Path(), change_digest(changes)
     path, (settings, digest) = Path(scenario), read_settings(scenario)
-    with _naming(str(scenario)):
-        mission = mission_from_dict(settings, folder=path.parent, name=path.stem)
-    return replace(mission, inputs=((path.name, digest), *mission.inputs))
+    return apply_changes(settings, changes, path.parent), path.parent, ((path.name, digest), *change_digest(changes))
 
 
 def read_settings(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], str]:

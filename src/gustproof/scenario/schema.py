@@ -30,11 +30,47 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-class MapTable(Table):
+MapFormat = Literal[
+    "boxes", "collisions", "geojson", "osm", "cityjson", "las", "geotiff", "pcd", "xyz", "occupancy", "rotorpy"
+]
+Unit = Literal["m", "ft", "us-ft"]
+
+
+def _entries(value: Any) -> Any:
+    listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return [entry if isinstance(entry, Mapping) else {"file": entry} for entry in listed]
+
+
+class MapReading(Table):
+    """How a file is read. In `[map]` these keys serve every file, and in an entry of `map.file` only that one."""
+
+    format: MapFormat | None = None
+    crs: str | None = None
+    unit: Unit = "m"
+    height_unit: Unit | None = None
+    height_key: str | None = None
+    default_height: Positive | None = None
+    structure_height: Positive | None = None
+    tree_height: Positive = 35.0
+    voxel: Positive | None = None
+
+
+class MapEntry(MapReading):
+    file: str
+
+
+class MapTable(MapReading):
     size: Annotated[list[Positive], Field(min_length=3, max_length=3)] | None = None
     bounds: Box | None = None
     boxes: list[Box] = []
-    file: str | None = None
+    file: Annotated[list[MapEntry], Field(max_length=1000), BeforeValidator(_entries)] = []
+    origin: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    elevation: Number | None = None
+    heights: Literal["sea", "ellipsoid"] | None = None
+    ground: Number | None = None
+    unknown_height: NonNegative | None = None
+    resolution: Annotated[Number, Field(ge=0.01, le=1e3)] = 1.0
+    keep: Annotated[Number, Field(ge=10)] = 200.0
 
 
 class LandingTable(Table):
@@ -92,6 +128,11 @@ class StopTable(Table):
 class RouteTable(Table):
     waypoints: Annotated[list[Point], Field(max_length=MAX_WAYPOINTS)] | None = None
     file: str | None = None
+    line: Annotated[int, Field(strict=True, ge=0)] | None = None
+    coordinates: Literal["local", "degrees", "map"] | None = None
+    heights: Literal["map", "takeoff", "terrain", "sea", "ellipsoid"] | None = None
+    height: Number | None = None
+    geoid: Number | None = None
     reach: Positive | None = None
     min_height: NonNegative = 3.0
     max_height: Positive | None = None

@@ -1,0 +1,48 @@
+"""`gustproof export`: a checked certificate as a file for other programs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gustproof.cli import options, output
+from gustproof.errors import InputError
+
+
+def command(
+    certificate: options.CertificateFile,
+    to: Annotated[
+        Path,
+        typer.Option("--to", metavar="FILE", help="Ends in .plan, .waypoints, .kml or .geojson.", show_default=False),
+    ],
+    scenario: options.OptionalScenario = None,
+    tube: Annotated[bool, typer.Option("--tube", help="Write the certified tube, not the still-air path.")] = False,
+    buffers: Annotated[
+        list[float] | None, typer.Option("--buffer", metavar="M", help="Add a buffer round the tube; may be repeated.")
+    ] = None,
+    buffer_height: Annotated[float, typer.Option("--buffer-height", metavar="M", help="Raise each buffer.")] = 0.0,
+    form: Annotated[str | None, typer.Option("--format", metavar="NAME", help="plan, wpl, kml or geojson.")] = None,
+    as_json: options.Json = False,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    keys: options.Keys = None,
+) -> None:
+    """Check a certificate, then write its still-air path or its tube for a ground station or a map."""
+    from gustproof.certificate import Certificate
+    from gustproof.export import UnprovedError, export_path, export_tube
+
+    if (buffers or buffer_height) and not tube:
+        raise InputError("buffers go round the tube. Add --tube.")
+    proof = Certificate.load(certificate)
+    mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
+    try:
+        if tube:
+            export_tube(to, mission, proof, buffers=buffers or (), buffer_height=buffer_height, format=form)
+            caveat = "The tube is proved, and any buffers are calculated. Neither is a regulatory approval."
+        else:
+            export_path(to, mission, proof, format=form)
+            caveat = "This is the still-air path. The guarantee belongs to the controller, not to these waypoints."
+    except UnprovedError as error:
+        lines = [f"The certificate does not hold for {mission.name}, so nothing was written.", str(error)]
+        output.finish(False, {"valid": False, "reason": str(error)}, lines, as_json=as_json)
+    output.finish(True, {"valid": True, "file": str(to), "note": caveat}, [f"Wrote {to}.", caveat], as_json=as_json)

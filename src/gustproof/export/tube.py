@@ -1,0 +1,135 @@
+"""The tube: a footprint and a height that hold every flight which a certificate allows.
+
+An arc lies in the convex hull of its two ends and p + v. Its end is linear in the wind, so the corners of the box round
+D stand for every wind. The real vehicle is within the margin of the arc, along each axis.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gustproof.arrays import Floats
+from gustproof.certificate import Certificate
+from gustproof.formats.maps.outlines import shapely
+from gustproof.formats.routes import geojson, kml
+from gustproof.formats.routes.place import top_surface
+from gustproof.mission import Mission
+
+GROUP = 4  # cells; rows in a square of this side share one convex hull
+SMOOTH = 0.25  # m by which the outline is widened, so that it can be simplified by half of that
+LONGEST = 50.0  # m; an edge this short is straight in degrees too, to well under a millimetre
+SIDES = 64  # of a buffer's circle
+NO_APPROVAL = "This is no regulatory approval."
+PROVED = (
+    "Proved: under the assumptions of the guarantee, the vehicle's centre stays over this footprint and below this "
+    f"height from take-off to landing, whatever the wind does within its bound. {NO_APPROVAL}"
+)
+CALCULATED = f"Calculated, not proved: the tube, widened by the distances that the user chose. {NO_APPROVAL}"
+COLOURS = {"proved": "7f3c9e1b", "calculated": "4f029fe6"}  # KML's alpha, blue, green, red
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A prism from the ground up. Each polygon is a list of rings of longitude and latitude, the outer one first."""
+
+    name: str
+    description: str
+    polygons: list[list[Floats]]
+    figures: dict[str, Any]
+
+
+def volumes(mission: Mission, certificate: Certificate, buffers: Sequence[float], extra: float) -> list[Volume]:
+    """The tube, then each buffer round it, which is also `extra` metres higher."""
+    geos, world = shapely(), mission.world
+    hulls, tops = map(np.concatenate, zip(*map(_hulls, mission.sorties, certificate.sorties), strict=True))
+    tube = geos.union_all(hulls).buffer(SMOOTH, join_style="mitre", mitre_limit=2).simplify(SMOOTH / 2)
+    heights = {
+        "max_height_above_takeoff_m": tops.max() - top_surface(world, mission.route.waypoints[0]),
+        "max_height_above_ground_m": max(
+            top - _lowest_ground(mission, box) for top, box in zip(tops, geos.bounds(hulls), strict=True)
+        ),
+    }
+    if world.elevation is not None:
+        heights["max_height_above_sea_level_m"] = tops.max() + world.elevation
+
+    def volume(name: str, status: str, shape: Any, figures: dict[str, float]) -> Volume:
+        assert world.frame is not None
+        parts = geos.get_parts(geos.segmentize(shape, LONGEST))
+        rings = [geos.get_rings(geos.geometry.polygon.orient(part)) for part in parts]
+        polygons = [[np.column_stack(world.frame.to_degrees(*ring.xy)).round(9) for ring in part] for part in rings]
+        rounded = {key: math.ceil(round(100 * value, 6)) / 100 for key, value in figures.items()}
+        facts = {"status": status, "scenario": mission.name, **rounded, "area_m2": round(shape.area)}
+        return Volume(name, PROVED if status == "proved" else CALCULATED, polygons, facts)
+
+    found = [volume("Certified tube (proved)", "proved", tube, heights)]
+    for width in sorted(buffers):
+        # GEOS may merge two sides of an arc at a corner, and smooths by 1% of the width.
+        shape = tube.buffer(width * 1.01 / math.cos(2 * math.pi / SIDES), quad_segs=SIDES // 4)
+        figures = {"buffer_m": width, "buffer_height_m": extra} | {key: top + extra for key, top in heights.items()}
+        found.append(volume(f"Buffer of {width:g} m (calculated)", "calculated", shape, figures))
+    return found
+
+
+def write_geojson(found: Sequence[Volume]) -> str:
+    entries = []
+    for volume in found:
+        polygons = [[ring.tolist() for ring in polygon] for polygon in volume.polygons]
+        kind, coordinates = ("Polygon", polygons[0]) if len(polygons) == 1 else ("MultiPolygon", polygons)
+        properties = {"name": volume.name, "description": volume.description, **volume.figures}
+        entries.append(({"type": kind, "coordinates": coordinates}, properties))
+    return geojson.collection(entries)
+
+
+def write_kml(found: Sequence[Volume]) -> str:
+    placemarks = []
+    for volume in found:
+        figures, polygons = volume.figures, []
+        absolute = "max_height_above_sea_level_m" in figures
+        top = figures["max_height_above_sea_level_m" if absolute else "max_height_above_ground_m"]
+        for polygon in volume.polygons:
+            sides = ["outer"] + ["inner"] * (len(polygon) - 1)
+            rings = "".join(
+                f"<{side}BoundaryIs><LinearRing>{kml.coordinates([(x, y, top) for x, y in ring])}</LinearRing>"
+                f"</{side}BoundaryIs>"
+                for side, ring in zip(sides, polygon, strict=True)
+            )
+            mode = "absolute" if absolute else "relativeToGround"
+            polygons.append(f"<Polygon><extrude>1</extrude><altitudeMode>{mode}</altitudeMode>{rings}</Polygon>")
+        style = f"<Style><PolyStyle><color>{COLOURS[figures['status']]}</color></PolyStyle></Style>"
+        geometry = f"<MultiGeometry>{''.join(polygons)}</MultiGeometry>"
+        placemarks.append(kml.placemark(volume.name, volume.description, figures, geometry, style))
+    return kml.document(placemarks)
+
+
+def _hulls(mission: Mission, certificate: Certificate) -> tuple[Any, Floats]:
+    """Convex polygons that together hold one sortie's arcs and margins, and the greatest z over each."""
+    geos, cell, origin = shapely(), certificate.cell, certificate.origin
+    flying = (certificate.rank > 0)[:, None]
+    position, velocity = certificate.state[:, :3], certificate.state[:, 3:]
+    gust, margin = np.abs(mission.wind.vectors).max(0), mission.margin.per_axis
+    # In half cells, so that everything is whole. A landed row has only its place.
+    place = 2 * position + velocity
+    middle, end = place + flying * velocity, place + flying * (2 * velocity + certificate.control)
+    squares = position[:, :2] // GROUP - position[:, :2].min(0) // GROUP
+    _, group = np.unique(squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1], return_inverse=True)
+    tops = np.full(group.max() + 1, -np.inf)
+    np.maximum.at(tops, group, np.max([place[:, 2], middle[:, 2], end[:, 2] + flying[:, 0] * gust[2]], axis=0))
+
+    signs = np.array(list(itertools.product((-1, 1), repeat=2)))
+    points = np.stack([place[:, :2], middle[:, :2], *(end[:, :2] + flying * sign * gust[:2] for sign in signs)], 1)
+    order = np.argsort(group, kind="stable")
+    owners = np.repeat(group[order], points.shape[1])
+    lines = geos.linestrings(origin[:2] + points[order].reshape(-1, 2) * (cell / 2), indices=owners)
+    corners, owners = geos.get_coordinates(geos.convex_hull(lines), return_index=True)
+    grown = (corners[:, None] + signs * (margin[:2] + 1e-3)).reshape(-1, 2)
+    hulls = geos.convex_hull(geos.linestrings(grown, indices=np.repeat(owners, len(signs))))
+    return hulls, origin[2] + tops * (cell / 2) + margin[2]
+
+
+def _lowest_ground(mission: Mission, box: Floats) -> float:
+    terrain = mission.world.terrain
+    return 0.0 if terrain is None else float(terrain.heights[terrain.window(box[:2], box[2:])].min())

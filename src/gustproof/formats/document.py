@@ -1,0 +1,164 @@
+"""A file on its way to a reader: unpacked within limits, and parsed at most once."""
+
+import bz2
+import gzip
+import hashlib
+import json
+import lzma
+import re
+import struct
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+import numpy as np
+
+from gustproof.errors import InputError, TooLargeError
+from gustproof.formats.text import decode
+
+MAX_TEXT = 128 << 20  # bytes of a table or JSON file
+MAX_XML = 16 << 20  # bytes of a KML or GPX file
+MAX_UNPACKED = 512 << 20  # bytes
+MAX_RATIO = 200  # times its packed size that a file may unpack to, once it is past MAX_XML
+HEAD = 1 << 16  # bytes that a format is recognised by
+
+# What code raises on meeting a value of the wrong shape or type, and what the libraries raise on damage.
+_DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError)
+_BAD_PACKING = (lzma.LZMAError, struct.error, zipfile.BadZipFile, zlib.error)
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """`path` is the file as the user named it, and `unpacked` holds its content."""
+
+    path: Path
+    unpacked: Path
+
+    @cached_property
+    def head(self) -> bytes:
+        with self.unpacked.open("rb") as file:
+            return file.read(HEAD)
+
+    @cached_property
+    def opening(self) -> str:
+        """The first text, without leading space."""
+        return decode(self.head).lstrip()
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text(MAX_TEXT).split("\n")
+
+    @cached_property
+    def json(self) -> Any:
+        try:
+            return json.loads(self.text(MAX_TEXT).rstrip("\x1a"))
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
+                "If it was cut short, copy or export it again."
+            ) from None
+
+    @cached_property
+    def xml(self) -> Element:
+        """The root element. Tags are in lower case, without their prefixes."""
+        builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
+
+        def refuse(*_: object) -> None:
+            raise TooLargeError("declares XML entities, which can expand without limit. Export it without a DOCTYPE.")
+
+        parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
+        parser.StartElementHandler = lambda tag, values: builder.start(tag.rpartition(":")[2].lower(), values)
+        parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2].lower())
+        parser.CharacterDataHandler = builder.data
+        try:
+            parser.Parse(self.text(MAX_XML).strip().encode(), True)
+        except expat.ExpatError as error:
+            raise InputError(f"is not valid XML ({error}). If it was cut short, copy or export it again.") from None
+        return builder.close()
+
+    @property
+    def root_tag(self) -> str:
+        """The name of an XML file's root element, without parsing it."""
+        match = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?(-->|$)", "", self.opening))
+        doctype = re.search(r"<!DOCTYPE\s+(\w+)", self.opening)
+        return (match or doctype or ["", ""])[1].lower() if self.opening.startswith("<") else ""
+
+    def text(self, limit: int) -> str:
+        if self.unpacked.stat().st_size > limit:
+            raise TooLargeError(f"is larger than the limit of {limit >> 20} MiB for its format. Cut it down.")
+        return decode(self.unpacked.read_bytes())
+
+    def digest(self) -> tuple[str, str]:
+        """The file's name and SHA-256."""
+        with self.path.open("rb") as file:
+            return self.path.name, hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a place before any message from the block, and report what damage raises there as bad input."""
+    try:
+        with np.errstate(all="ignore"):  # readers test for NaN and infinity themselves
+            yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+    except (*_DAMAGE, *_BAD_PACKING) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(f"{place}: is damaged or cut short ({cause}). Copy or export it again.") from error
+
+
+def open_document(path: Path, cleanup: ExitStack) -> Document:
+    """The file, unpacked if it is gzip, bzip2, xz or zip. The unpacked copy lasts as long as `cleanup`."""
+    with naming(path):
+        if not path.is_file():
+            problem = "is a folder or a device" if path.exists() else "no such file"
+            raise InputError(f"{problem}. Check the file's name and folder.")
+        document = Document(path, path)
+        try:
+            packed = _open_packed(document, cleanup)
+        except PermissionError:
+            raise InputError("permission denied. Make the file readable.") from None
+        if packed is not None:
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="gustproof-"))
+            document = Document(path, Path(folder) / "unpacked")
+            _copy(packed, document.unpacked, min(MAX_UNPACKED, max(MAX_XML, MAX_RATIO * path.stat().st_size)))
+        if not document.opening and len(document.head) < HEAD:
+            raise InputError("is empty. Copy or export it again.")
+        return document
+
+
+def _open_packed(document: Document, cleanup: ExitStack) -> Any:
+    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
+        if document.head.startswith(magic):
+            return cleanup.enter_context(module.open(document.path))
+    if not document.head.startswith(b"PK\x03\x04"):
+        return None
+    archive = cleanup.enter_context(zipfile.ZipFile(document.path))
+    names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+    if all(name.endswith(".npy") for name in names):
+        return None
+    names = [name for name in names if name.lower().endswith(".kml")] or names
+    if len(names) > 1:
+        raise InputError(f"is an archive of {len(names)} files. Unpack it, or save a spreadsheet as CSV.")
+    if archive.getinfo(names[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("is a zip archive of a kind whose unpacked size cannot be limited. Unpack it.")
+    return cleanup.enter_context(archive.open(names[0]))
+
+
+def _copy(packed: IO[bytes], target: Path, limit: int) -> None:
+    with target.open("wb") as file:
+        while block := packed.read(1 << 20):
+            if file.tell() + len(block) > limit:
+                raise TooLargeError(
+                    f"unpacks to more than {limit >> 20} MiB. The limit is {MAX_RATIO} times the packed size, and "
+                    f"{MAX_UNPACKED >> 20} MiB at most. If you trust the file, unpack it yourself."
+                )
+            file.write(block)

@@ -1,0 +1,71 @@
+"""Lidar in LAS and LAZ, read a chunk at a time."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gustproof.arrays import Floats
+from gustproof.errors import InputError, require
+from gustproof.formats.crs import UNITS
+from gustproof.formats.document import Document
+from gustproof.formats.maps.cloud import CHUNK, cloud_source
+from gustproof.formats.maps.layer import MapOptions, Source
+
+VERTICAL_CRS, VERTICAL_UNIT = 4096, 4099  # GeoTIFF keys
+UNIT_CODES = {9001: UNITS["m"], 9002: UNITS["ft"], 9003: UNITS["us-ft"]}
+RECORD_HEADER = 54  # bytes
+
+
+def read(document: Document, options: MapOptions) -> Source:
+    pyproj = require("pyproj", "lidar", "Reading lidar")
+    with _reader(document) as reader:
+        header = reader.header
+        try:
+            system = header.parse_crs()
+        except pyproj.exceptions.CRSError:
+            system = None
+    if not header.point_count:
+        raise InputError("has no points. Export it again.")
+    keys = {key.id: key.value_offset for record in header.vlrs for key in getattr(record, "geo_keys", ())}
+    unit = UNIT_CODES.get(keys.get(VERTICAL_UNIT, 0))
+    if unit is None and 5600 <= keys.get(VERTICAL_CRS, 0) < 32767:
+        unit = pyproj.CRS.from_epsg(keys[VERTICAL_CRS]).axis_info[0].unit_conversion_factor
+    extent = np.array([*header.mins[:2], *header.maxs[:2]])
+    # A projection that the keys spell out without a code is parsed as its geographic base.
+    if system is not None and system.is_geographic and np.abs(extent).max() > 360:
+        system = None
+
+    def chunks() -> Iterator[tuple[Floats, Floats, Floats]]:
+        count = 0
+        with _reader(document) as reader:
+            for points in reader.chunk_iterator(min(CHUNK, (32 << 20) // header.point_format.size)):
+                count += len(points)
+                yield np.asarray(points.x), np.asarray(points.y), np.asarray(points.z)
+        if count != header.point_count:
+            raise InputError(f"is cut short: it has {count:,} of {header.point_count:,} points. Copy it again.")
+
+    crs = options.crs if system is None else system.to_wkt()
+    return cloud_source("LAS lidar", chunks, extent, crs, options, unit)
+
+
+@contextmanager
+def _reader(document: Document) -> Iterator[Any]:
+    laspy = require("laspy", "lidar", "Reading lidar")
+    require("lazrs", "lidar", "Reading lidar")
+    size = document.unpacked.stat().st_size
+    start, records, kind, length, count = struct.unpack_from("<IIBHI", document.head, 96)
+    extended = struct.unpack_from("<I", document.head, 243)[0] if document.head[25] >= 4 else 0
+    if start > size or (records + extended) * RECORD_HEADER > size or (kind < 64 and start + count * length > size):
+        raise InputError("is cut short: its header promises more than the file holds. Copy it again.")
+    try:
+        with laspy.open(document.unpacked) as reader:
+            yield reader
+    except (laspy.LaspyException, MemoryError) as error:
+        raise ValueError(error) from error
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # how the Rust decoder reports some damage
+            raise
+        raise ValueError(error) from error

@@ -1,0 +1,24 @@
+"""Point clouds in text: x, y and z, and perhaps further columns."""
+
+import numpy as np
+
+from gustproof.errors import InputError
+from gustproof.formats.document import Document
+from gustproof.formats.maps.cloud import CHUNK, array_source
+from gustproof.formats.maps.layer import MapOptions, Source
+from gustproof.formats.table import find_layout, read_numbers
+
+AXES = (("x", "east", "easting"), ("y", "north", "northing"), ("z", "up", "elevation", "height"))
+NAMES = tuple(name for names in AXES for name in names)
+
+
+def read(document: Document, options: MapOptions) -> Source:
+    lines = document.lines
+    layout = find_layout(lines, NAMES)
+    found = [layout.column(*names) for names in AXES] if layout and layout.names else range(3)
+    columns = [column for column in found if column is not None]
+    if layout is None or layout.width < 3 or len(columns) < 3:
+        raise InputError("is no point cloud. Give `x y z` on each line.")
+    starts = range(layout.start, len(lines) + 1, CHUNK)
+    points = np.concatenate([read_numbers(lines[at : at + CHUNK], layout, columns, at) for at in starts])
+    return array_source("an XYZ point cloud", points, options)

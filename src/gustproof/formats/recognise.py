@@ -1,0 +1,118 @@
+"""Telling a file's format from its content, and calling its reader."""
+
+import re
+from importlib import import_module
+from typing import Literal
+
+import numpy as np
+
+from gustproof.errors import InputError
+from gustproof.formats.document import Document, naming
+from gustproof.formats.features import TYPES, features, parts
+from gustproof.formats.maps import boxes, xyz
+from gustproof.formats.maps.layer import MapOptions, Source
+from gustproof.formats.routes import rows, wpl
+from gustproof.formats.routes.track import Track
+from gustproof.formats.table import before_end, find_layout, read_numbers
+
+Role = Literal["map", "route"]
+MAPS = ("boxes", "collisions", "geojson", "osm", "cityjson", "las", "geotiff", "pcd", "xyz", "occupancy", "rotorpy")
+ROUTES = ("plan", "wpl", "kml", "gpx", "geojson", "rows")
+MAGIC = {b"LASF": "las", b"\x93NUMPY": "occupancy", b"PK\x03\x04": "occupancy"}
+MAGIC |= dict.fromkeys((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "geotiff")
+SAMPLE = 5000  # rows that decide between kinds of table
+UNKNOWN = (
+    "is in no format that gustproof reads, or is cut short. Maps are box CSV, GeoJSON, OpenStreetMap, CityJSON, LAS, "
+    "GeoTIFF, PCD, XYZ, NumPy or RotorPy; routes are .plan, QGC WPL, KML, GPX, GeoJSON or CSV."
+)
+
+
+def read_map(document: Document, options: MapOptions) -> Source:
+    """Open a map, without drawing it yet."""
+    with naming(document.path):
+        name = options.format or recognise(document, "map")
+        if name not in MAPS:
+            raise InputError("is a route, not a map. Give it as `[route] file` or --route.")
+        source: Source = import_module(f"gustproof.formats.maps.{name}").read(document, options)
+        return source
+
+
+def read_route(document: Document, line: int | None = None) -> Track:
+    """Read a route. `line` chooses among a file's several lines."""
+    with naming(document.path):
+        name = recognise(document, "route")
+        if name not in ROUTES:
+            raise InputError("is a map, not a route. Give it as `[map] file` or --map.")
+        track: Track = import_module(f"gustproof.formats.routes.{name}").read(document, line)
+        return track
+
+
+def role_of(document: Document) -> Role:
+    """Whether a file that nobody has called either is more likely a map or a route."""
+    with naming(document.path):
+        name = recognise(document, None)
+        if name == "geojson":
+            shapes = [(kind, tags) for shape, tags in features(document.json) for kind, _ in parts(shape)]
+            solid = any(kind == "Polygon" or "height" in tags for kind, tags in shapes)
+            return "route" if shapes and not solid else "map"
+        return "map" if name in MAPS else "route"
+
+
+def recognise(document: Document, role: Role | None) -> str:
+    """The name of the module that reads a file."""
+    head, text = document.head, document.opening
+    if name := next((name for magic, name in MAGIC.items() if head.startswith(magic)), None):
+        return name
+    if b"OSMHeader" in head[:32] or document.root_tag == "osm":
+        return "osm"
+    if document.root_tag in ("kml", "gpx"):
+        return document.root_tag
+    if re.search(r"(?im)^[ \t]*FIELDS[ \t].*\n\s*SIZE[ \t]", text[:4000]):
+        return "pcd"
+    if wpl.HEADER.search(text[:2000]) and not text.startswith(("{", "<")):
+        return "wpl"
+    if text.startswith("{"):
+        return _json_kind(document.json)
+    if document.root_tag or "\0" in text:
+        raise InputError(UNKNOWN)
+    return _table_kind(document, role)
+
+
+def _json_kind(root: dict[str, object]) -> str:
+    if root.get("fileType") == "Plan":
+        return "plan"
+    if root.get("type") == "CityJSON":
+        return "cityjson"
+    if str(root.get("type")).lower() in TYPES:
+        return "geojson"
+    if "blocks" in root and "bounds" in root:
+        return "rotorpy"
+    raise InputError(UNKNOWN)
+
+
+def _table_kind(document: Document, role: Role | None) -> str:
+    """Bare numbers can be several things. The file's ending breaks only those ties."""
+    lines, ending = document.lines, document.path.suffix.lower()
+    layout = find_layout(lines, boxes.NAMES + xyz.NAMES + rows.NAMES)
+    if layout is None:
+        raise InputError(UNKNOWN)
+    if len(set(layout.names) & set(boxes.NAMES)) > 1:
+        return "boxes"
+    if role == "route" or set(layout.names) & set(rows.LATITUDE) or layout.width == 2:
+        return "rows"
+    if layout.names:
+        return "rows" if role is None and len(lines) < 200 and ending != ".xyz" else "xyz"
+    sample = before_end(lines[layout.start : layout.start + SAMPLE])
+    values = read_numbers(sample, layout, range(layout.width), layout.start)
+    whole = values == np.round(values)
+    if layout.width == 6:
+        colours = whole[:, 3:].all() and (np.abs(values[:, 3:] - 127.5) < 128).all() and whole[:, :3].mean() < 0.5
+        inverted = (values[:, :3] > values[:, 3:]).any(1).mean() > 0.5
+        return "xyz" if ending == ".xyz" or (len(values) > 50 and (colours or inverted)) else "boxes"
+    descends = 1 < len(values) < 1000 and (values[-1, :2] == values[-2, :2]).all() and values[-1, 2] < values[-2, 2]
+    if role is None and layout.width == 3 and ending != ".collisions" and (descends or ending == ".route"):
+        return "rows"
+    lattice = len(np.unique(values[:, 0])) * len(np.unique(values[:, 1]))
+    sheet = len(np.unique(values[:, :2], axis=0)) == len(values) >= max(50, lattice / 2)
+    cubes = ending == ".collisions" or (whole.all() and not sheet and ending != ".xyz")
+    return "collisions" if layout.width == 3 and cubes else "xyz"

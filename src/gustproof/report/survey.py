@@ -1,0 +1,92 @@
+"""A picture of what was understood of a map and a route."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gustproof.arrays import Floats
+from gustproof.errors import require
+from gustproof.files import atomic
+from gustproof.mission import World
+
+if TYPE_CHECKING:
+    from gustproof.scenario.inspect import Inspection
+
+SIDE = 1100  # pixels along the longer side of the map
+BLOCKED, ROUTE, FLAT = "#c8443c", "#ff8c00", "#f4f2ec"
+
+
+def write_picture(path: str | os.PathLike[str], inspection: "Inspection") -> None:
+    """Write a PNG of the map from above, coloured by height, with the route and its profile."""
+    figure = require("matplotlib.figure", "plot", "The picture").Figure(figsize=(10, 9), layout="constrained")
+    world, route = inspection.world, inspection.waypoints
+    plan, *side = np.atleast_1d(figure.subplots(2, height_ratios=(5, 1)) if len(route) else figure.subplots())
+    if world is not None:
+        _draw_world(figure, plan, world)
+    for index, fence in enumerate(inspection.fences):
+        plan.plot(*fence.T, "--", color=BLOCKED, label=None if index else "geofence")
+    if len(route):
+        plan.plot(*route[:, :2].T, "o-", color=ROUTE, mec="black", mew=0.6, ms=5, lw=2, label="route")
+        plan.plot(*route[0, :2], "^", color="white", mec="black", ms=11, label="take-off")
+        _draw_profile(side[0], route, world)
+    frame = inspection.frame
+    origin = f" of {frame.latitude:.6f}°, {frame.longitude:.6f}°" if frame else ""
+    plan.set(xlabel=f"x: m east{origin}", ylabel="y: m north")
+    plan.set_aspect("equal", "datalim" if world is None else "box")
+    plan.ticklabel_format(useOffset=False, style="plain")
+    names = [os.path.basename(report.file) for report in inspection.files if report.file != "route.waypoints"]
+    plan.set_title(", ".join(names)[:100], parse_math=False)
+    if plan.get_legend_handles_labels()[0]:
+        figure.legend(*plan.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    with atomic(path) as file:
+        figure.savefig(file, format="png", dpi=120, bbox_inches="tight")
+
+
+def _draw_world(figure: Any, axes: Any, world: World) -> None:
+    left, bottom, _, right, top, ceiling = world.bounds
+    heights, extent = _top_view(world), (left, right, bottom, top)
+    blocked = heights >= ceiling if len(world.unsure) else np.zeros(heights.shape, bool)
+    shown = np.ma.masked_where(blocked | np.isinf(heights), heights)
+    axes.set_facecolor(FLAT)
+    style = {"origin": "lower", "extent": extent, "interpolation": "nearest"}
+    if shown.count():
+        low = min(shown.min(), world.floor) if world.terrain is None else shown.min()
+        image = axes.imshow(
+            shown.T, cmap="viridis", vmin=low, vmax=max(np.percentile(shown.compressed(), 99.8), low + 1), **style
+        )
+        scale = axes.inset_axes((1.02, 0, 0.025, 1))
+        figure.colorbar(image, cax=scale, label="z of the highest obstacle or ground, m")
+    if blocked.any():
+        colours = require("matplotlib.colors", "plot", "The picture").ListedColormap([BLOCKED])
+        axes.imshow(np.ma.masked_where(~blocked, blocked).T, cmap=colours, **style)
+        axes.plot([], [], "s", color=BLOCKED, ms=10, label="blocked to the ceiling: no data, no height or a geofence")
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def _top_view(world: World) -> Floats:
+    """The highest solid in each pixel of the picture; minus infinity over flat ground."""
+    low, span = world.bounds[:2], world.bounds[3:5] - world.bounds[:2]
+    shape = np.maximum(np.round(SIDE * span / span.max()), 1).astype(int)
+    heights = np.full(shape, -np.inf)
+    if terrain := world.terrain:
+        centres = (low[a] + (np.arange(shape[a]) + 0.5) * span[a] / shape[a] - terrain.corner[a] for a in range(2))
+        heights = terrain.heights[np.ix_(*((centre // terrain.cell).astype(int) for centre in centres))]
+    boxes = world.boxes_near(low + 1e-9, low + span - 1e-9)
+    boxes = boxes[np.argsort(boxes[:, 5])]
+    first, end = (np.clip(np.round((boxes[:, a : a + 2] - low) * shape / span), 0, shape).astype(int) for a in (0, 3))
+    first, roofs = np.minimum(first, shape - 1), np.full(shape, -np.inf)
+    for i, j, k, m, top in zip(*first.T.tolist(), *np.maximum(end, first + 1).T.tolist(), boxes[:, 5], strict=True):
+        roofs[i:k, j:m] = top
+    return np.maximum(heights, roofs)
+
+
+def _draw_profile(axes: Any, route: Floats, world: World | None) -> None:
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(route[:, :2], axis=0), axis=1)))
+    if world is not None:
+        samples = np.linspace(0, along[-1], 800)
+        points = np.column_stack([np.interp(samples, along, route[:, axis]) for axis in range(2)])
+        tops = [world.boxes_near(point, point)[:, 5].max(initial=world.ground(point)) for point in points]
+        axes.fill_between(samples, world.floor, np.minimum(tops, world.bounds[5]), color="0.65", lw=0, step="mid")
+    axes.plot(along, route[:, 2], "o-", color=ROUTE, mec="black", mew=0.6, ms=4)
+    axes.set(xlabel="m along the filed route", ylabel="height, m" if world is None else "z, m")

@@ -1,0 +1,48 @@
+"""Keys that are set from outside a scenario's file, as `--map`, `--route` and `--set` do."""
+
+import copy
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gustproof.errors import InputError
+
+FILE_KEYS = ("map.file", "route.file")
+RIVALS = {"route.file": "waypoints", "route.waypoints": "file", "map.size": "bounds", "map.bounds": "size"}
+
+
+def apply_changes(settings: dict[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings, changed in place. None removes a key. File names are made to hold from `folder`."""
+    for key, value in changes.items():
+        *tables, name = key.split(".")
+        target = settings
+        for table in tables:
+            target = target.setdefault(table, {})
+            if not isinstance(target, dict):
+                raise InputError(f"`{key}` cannot be set, as `{table}` is no table. Set `{table}` as a whole.")
+        target.pop(name, None)
+        if value is not None:
+            target[name] = _anchored(value, folder) if key in FILE_KEYS else copy.deepcopy(value)
+            if key in RIVALS and f"{tables[0]}.{RIVALS[key]}" not in changes:
+                target.pop(RIVALS[key], None)
+    return settings
+
+
+def change_digest(changes: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
+    """The changes as an input with a name and a SHA-256. Files have digests of their own."""
+    keys = {key: value for key, value in changes.items() if key not in FILE_KEYS}
+    digest = hashlib.sha256(json.dumps(keys, sort_keys=True, default=str).encode()).hexdigest()
+    return ((f"the values set for {', '.join(sorted(keys))}", digest),) if keys else ()
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, list | tuple):
+        return [_anchored(entry, folder) for entry in value]
+    if isinstance(value, Mapping):
+        return {key: _anchored(entry, folder) if key == "file" else entry for key, entry in value.items()}
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value) if folder == Path() else os.path.abspath(value)
+    return value
