@@ -137,7 +137,7 @@ def _iterate(
     return source
 
 
-def _dearest_step(game: FlightGame) -> int:
+def dearest_step(game: FlightGame) -> int:
     """A bound on the cost of one step."""
     costs, low, high = game.costs, game.scope.low[3:], game.scope.high[3:]
     stray = max(map(abs, low + high)) + int(np.abs(costs.profile).max())
@@ -152,7 +152,7 @@ def _solve_in(
     scope, costs, terminal = game.scope, game.costs, game.terminal
     # Finite values and a step's cost each stay below half of "lost", so their sum is told from it and nothing wraps.
     limit = lost_in(dtype) // 2
-    if _dearest_step(game) >= limit or (terminal and int(terminal.values.max()) >= limit):
+    if dearest_step(game) >= limit or (terminal and int(terminal.values.max()) >= limit):
         raise _Overflow
     start = _start(game, crew)
     won = start[0]
@@ -170,7 +170,7 @@ def _solve_in(
     return Solution(game, Region(scope, won), table, previous, stage)
 
 
-def _check_options(horizon: int | None, threads: int | None) -> None:
+def check_options(horizon: int | None, threads: int | None) -> None:
     for name, value, least in (("horizon", horizon, 0), ("threads", threads, 1)):
         if value is not None and (not isinstance(value, int | np.integer) or value < least):
             raise InputError(f"{name} must be a whole number, {least} or more, or None; not {value!r}")
@@ -189,7 +189,7 @@ def solve(
     `memory` is a limit in bytes, by default half of what is free. `threads` defaults to every core for a large game,
     and never changes the result. `progress` is called now and then with a rough fraction done.
     """
-    _check_options(horizon, threads)
+    check_options(horizon, threads)
     for dtype in (np.int32, np.int64):
         needed = estimate_bytes(game.scope, value_bytes=dtype().itemsize, tables=1 if horizon is None else 2)
         require_memory(game.scope, needed, memory)
@@ -210,7 +210,7 @@ def winning_set(
     progress: Progress | None = None,
 ) -> WinningSet:
     """The states that `solve` would find winning, at a tenth of the memory. Costs play no part."""
-    _check_options(horizon, threads)
+    check_options(horizon, threads)
     require_memory(game.scope, estimate_bytes(game.scope, value_bytes=0, tables=1 if horizon is None else 2), memory)
     with Crew.hire(game.scope, threads) as crew:
         start = _start(game, crew)
