@@ -56,7 +56,7 @@ def scenario(seed):
     boxes = [box for box in np.round(blocks, 3) if distances(path, box).min() >= spare and distances(pads, box).min() > 5]
     blocked = any(distances(line(waypoints), box).min() == 0 for box in boxes)
 
-    speeds = 2 * gust + random.integers(1, (7, 7, 3)) + random.uniform(0.01, 0.9, 3) + (2 if not gust else 0)
+    speeds = 3 * max(gust, 1) + random.integers((1, 1, 0), (6, 6, 2)) + random.uniform(0.01, 0.9, 3)
     thrust = 2 * max(gust, 1) + random.choice([0, 0, 1]) + random.uniform(0.01, 0.9)
     settings = {
         "map": {"bounds": [*low[:2].tolist(), 0, *high.tolist()], "boxes": np.reshape(boxes, (-1, 6)).tolist()},
@@ -69,6 +69,8 @@ def scenario(seed):
         "wind": {"max_acceleration": gust * random.uniform(0.6, 0.99) * cell / step**2, "directions": directions},
         "grid": {"cell": cell, "step": step},
     }
+    if gust == 2:
+        settings["route"]["reach"] = max(5, 9 * cell)  # the default is too short for so strong a wind
     return settings, blocked
 
 

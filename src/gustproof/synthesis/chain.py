@@ -2,7 +2,10 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from gustproof.errors import TooLargeError
 from gustproof.solver import estimate_bytes
@@ -12,6 +15,7 @@ from gustproof.synthesis.space import Space
 from gustproof.synthesis.tables import Question, Tables
 
 THIN = 0.15  # a leg is thin if a smaller share of the states round its entry win
+BETWEEN = 2  # the most extensions for a leg that is merely downstream of a loss
 MAX_STATES = 400_000_000  # of a widened leg, whatever the memory
 
 
@@ -24,14 +28,16 @@ class Link:
     allowed: int = 1  # extensions that it may take unasked, if it is thin
     leg: Leg | None = None
     stage: Stage | None = None
-    won: float = 1.0
+    won: float = 1.0  # the share of its probes that win
+    joinable: bool = True  # whether its outliers do
     seconds: float = 0.0
 
 
 @dataclass(frozen=True)
 class Loss:
-    """The winning sets began to thin at link `thin`, and nothing was left of them ahead of link `empty`."""
+    """The winning sets narrow at link `narrow`, lose the nominal flight at `thin`, and run out ahead of `empty`."""
 
+    narrow: int
     thin: int
     empty: int
     out_of_memory: bool
@@ -46,11 +52,22 @@ class Chain:
     tables: Tables
     progress: Callable[[int, int], None]
     out_of_memory: bool = False
+    _builder: ThreadPoolExecutor = field(init=False)
+    _building: dict[Link, Future[Leg]] = field(default_factory=dict, init=False)
 
     def solve(self, widest: int) -> Loss | None:
         """Give every link its stage, with at most `widest` extensions each."""
-        links, last = self.links, len(self.links) - 1
         self._require_memory()
+        # Building a leg is mostly Python and solving one mostly a kernel, so the two overlap well.
+        with ThreadPoolExecutor(1, "gustproof-legs") as self._builder:
+            try:
+                return self._solve(widest)
+            finally:
+                self._builder.shutdown(cancel_futures=True)
+                self._building.clear()
+
+    def _solve(self, widest: int) -> Loss | None:
+        links, last = self.links, len(self.links) - 1
         index = last
         while index >= 0:
             self.progress(last - index, len(links))
@@ -60,43 +77,63 @@ class Chain:
             elif alive:
                 index -= 1
             else:
-                thin = index
-                while thin < last and links[thin + 1].won < THIN:
-                    thin += 1
-                for near in links[max(index - 1, 0) : thin + 2]:
-                    near.allowed = min(near.allowed + 1, widest)
-                widened = [i for i in range(max(thin - 1, 0), min(thin + 1, last) + 1) if self._extend(i, widest)]
-                widened = widened or [i for i in range(max(index - 1, 0), thin) if self._extend(i, widest)]
+                loss = self._loss(index)
+                widened = self._widen(loss, widest)
                 if not widened:
-                    return Loss(thin, index, self.out_of_memory)
+                    return replace(loss, out_of_memory=self.out_of_memory)
                 index = min(widened[-1] + 1, last)
         return None
+
+    def _loss(self, empty: int) -> Loss:
+        links, last = self.links, len(self.links) - 1
+        thin = empty
+        while thin < last and links[thin + 1].won < THIN:
+            thin += 1
+        narrow = thin
+        while narrow < last and not links[narrow + 1].joinable:
+            narrow += 1
+        return Loss(narrow, thin, empty, False)
+
+    def _widen(self, loss: Loss, widest: int) -> list[int]:
+        """Extend the links round where the trouble starts; once those are at their widest, the ones between."""
+        span = range(max(loss.empty - 1, 0), min(loss.narrow + 2, len(self.links)))
+        for index in span:
+            self.links[index].allowed = min(self.links[index].allowed + 1, widest)
+        near = [i for i in span if min(abs(i - loss.thin), abs(i - loss.narrow)) <= 1]
+        between = [i for i in span if i not in near]
+        return [i for i in near if self._extend(i, widest)] or [
+            i for i in between if self._extend(i, min(widest, BETWEEN))
+        ]
 
     def _visit(self, index: int) -> bool:
         """Solve a link and hand its winning states to the one before. False if there are none to hand."""
         link, began = self.links[index], time.perf_counter()
+        for early in self.links[max(index - 3, 0) : index + 1][::-1]:
+            if early.leg is None and early not in self._building:
+                self._building[early] = self._builder.submit(build_leg, self.space, early.stretch, early.extension)
         if link.stage is None:
             leg = self._leg(link)
             assert leg.arrival is not None
             link.stage = Stage(leg, leg.arrival)
         if index == 0:
             assert link.stretch.starts is not None
-            link.won = self.tables.ask(link.stage, Question(link.stretch.starts, None, None)).won
+            link.won = float(self.tables.ask(link.stage, Question(link.stretch.starts, None, None)).won.mean())
             alive = link.won == 1
         else:
-            before = self.links[index - 1]
+            before, probes, outliers = self.links[index - 1], link.stretch.probes, link.stretch.outliers(self.space)
             leg = self._leg(before)
-            answer = self.tables.ask(link.stage, Question(link.stretch.probes, leg.scope, leg.arrival))
+            answer = self.tables.ask(link.stage, Question(np.vstack([probes, outliers]), leg.scope, leg.arrival))
             assert answer.goal is not None
             self._drop_stage(before)
-            before.stage, link.won = Stage(leg, answer.goal, answer.terminal), answer.won
+            before.stage = Stage(leg, answer.goal, answer.terminal)
+            link.won, link.joinable = float(answer.won[: len(probes)].mean()), answer.won[len(probes) :].sum() >= 3
             alive = answer.goal.any()
         link.seconds += time.perf_counter() - began
         return alive
 
     def _leg(self, link: Link) -> Leg:
         if link.leg is None:
-            link.leg = build_leg(self.space, link.stretch, link.extension)
+            link.leg = self._building.pop(link).result()
         return link.leg
 
     def _drop_stage(self, link: Link) -> None:
@@ -115,6 +152,7 @@ class Chain:
             self.out_of_memory = True
             return False
         self._drop_stage(link)
+        self._building.pop(link, None)
         link.extension, link.leg = link.extension + 1, None
         return True
 

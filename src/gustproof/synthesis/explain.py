@@ -7,8 +7,10 @@ import numpy as np
 from gustproof.arrays import spell, triple
 from gustproof.check import Verdict
 from gustproof.check.energy import BATTERY_RULE
+from gustproof.game.flight import FlightGame
 from gustproof.lattice import Scope
 from gustproof.mission import Mission
+from gustproof.solver import winning_set
 from gustproof.synthesis import rules
 from gustproof.synthesis.path import Blocked
 from gustproof.synthesis.result import Cause, Refused
@@ -83,6 +85,22 @@ def _no_landing(space: Space) -> str | None:
     return None
 
 
+def _can_land(space: Space) -> bool:
+    """Whether a vehicle that comes from afar can force a landing in open air, along x alone and along y alone."""
+    limits, pad = space.limits, space.waypoints[-1]
+    for axis in (0, 1):
+        fastest = int(min(limits.fastest[axis], 4 * limits.gust[axis] + 4))
+        centre, span = np.rint(pad).astype(np.int64), np.zeros(6, np.int64)
+        span[[axis, axis + 3]] = fastest**2 + 4 * limits.spread[axis], fastest
+        middle = np.array([*centre[:2], math.ceil(space.heights(len(space.waypoints) - 1)[0] - 1e-9), 0, 0, 0])
+        scope, along = Scope(middle - span, middle + span), np.arange(3) == axis
+        game = FlightGame(scope, limits.controls * along, limits.winds * along, rules.landed(space, scope))
+        afar = middle + span // 2 * (np.arange(6) == axis) * [[-1], [1]]
+        if not winning_set(game).winning(afar).any():
+            return False
+    return True
+
+
 def _needs(space: Space) -> str:
     clearance = space.mission.vehicle.clearance
     return (
@@ -125,12 +143,13 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
     stretch, last = found.links[loss.thin].stretch, len(space.waypoints) - 1
     cramped = found.room < space.taste.want - 0.5
     cause: Cause
-    if stretch.heading == last and (stretch.arrives or not cramped):
+    unforced = heading >= last - 1 and not _can_land(space)
+    if unforced or (stretch.heading == last and (stretch.arrives or not cramped)):
         landing, cause, where, heading = mission.landing, "landing", mission.route.waypoints[-1], last
         reason = (
             f"The landing cannot be forced at {spell(where)}: this wind can keep the vehicle from coming within "
             f"±{landing.radius:.3g} m of the pad, {landing.height:.3g} m above it and at {landing.speed:.3g} m/s"
-            f"{', clear of what stands beside it' * cramped}."
+            f"{', even in open air' if unforced else ', in the room that the descent has' * cramped}."
         )
     elif heading == 1 and loss.thin == 0:
         cause = "take-off"

@@ -14,17 +14,20 @@ from gustproof.synthesis.profile import TICK, Nominal
 from gustproof.synthesis.space import SLACK, Space
 
 LENGTH = 20.0  # cells of a sub-leg
+HEIGHT = 10.0  # cells of climb in a sub-leg; a column is swept again for each step of climb
 STEPS = 2.5  # of travel in a sub-leg, where that is longer
+SIDE, ABOVE = 2.0, 1.0  # cells of padding, beyond what the wind takes
 SPEED_CHANGE = 4.0  # units per axis in a sub-leg
 
 # What each extension adds, in winds: to the padding sideways and in height, and to the window of velocities.
-EXTENSIONS = ((0, 0, 0), (2, 1, 1), (4, 3, 2), (7, 5, 10_000))
+EXTENSIONS = ((0, 0, 0), (2, 2, 1), (5, 4, 2), (8, 6, 10_000))
 WIDEST = len(EXTENSIONS) - 1
 
 _STEP = round(1 / TICK)
 _NEIGHBOURS = np.array(
     [(x, y, 0, vx, vy, 0) for x in (-1, 0, 1) for y in (-1, 0, 1) for vx in (-1, 0, 1) for vy in (-1, 0, 1)]
 )
+_RING = np.array([(1, 0, 0, 0, 0, 0), (-1, 0, 0, 0, 0, 0), (0, 1, 0, 0, 0, 0), (0, -1, 0, 0, 0, 0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,19 @@ class Stretch:
 
     @property
     def probes(self) -> Ints:
-        """States round the nominal entry. How many of them win tells how well the sub-leg can be joined."""
-        nominal = np.rint([*self.positions[self.entry], *self.velocities[self.entry]]).astype(np.int64)
-        return nominal + _NEIGHBOURS
+        """States round the nominal entry. How many of them win tells whether the sub-leg can be flown."""
+        return self._entry + _NEIGHBOURS
+
+    def outliers(self, space: Space) -> Ints:
+        """States as far from the nominal entry as the wind can hold a vehicle that comes from elsewhere.
+
+        A winning set that lacks them can be stayed in but not steered into, so it stays thin all the way upstream.
+        """
+        return self._entry + _RING * round(1.5 * max(space.limits.spread[0], 1))
+
+    @property
+    def _entry(self) -> Ints:
+        return np.rint([*self.positions[self.entry], *self.velocities[self.entry]]).astype(np.int64)
 
 
 def cut(space: Space, nominal: Nominal, starts: Ints, first: int) -> list[Stretch]:
@@ -55,7 +68,9 @@ def cut(space: Space, nominal: Nominal, starts: Ints, first: int) -> list[Stretc
     speeds = np.linalg.norm(velocities, axis=1)
     change = np.abs(np.diff(velocities, axis=0, append=velocities[-1:])).max(1)
     winds = max(1, int(space.limits.gust.max()))
-    used = np.cumsum(np.maximum(speeds * TICK / np.maximum(LENGTH, STEPS * speeds), change / (SPEED_CHANGE * winds)))
+    rise = np.abs(velocities[:, 2])
+    shares = speeds / np.maximum(LENGTH, STEPS * speeds), rise / np.maximum(HEIGHT, STEPS * rise)
+    used = np.cumsum(np.maximum(TICK * np.maximum(*shares), change / (SPEED_CHANGE * winds)))
     stretches: list[Stretch] = []
     for heading in range(first, len(space.waypoints)):
         begin, end = np.minimum(np.searchsorted(nominal.headings, [heading, heading + 1]), len(used) - 1)
@@ -72,8 +87,8 @@ def cut(space: Space, nominal: Nominal, starts: Ints, first: int) -> list[Stretc
 
 def _padding(space: Space, extension: int) -> Floats:
     limits, (aside, above, _) = space.limits, EXTENSIONS[extension]
-    level = limits.spread[0] + 3 + aside * max(1, limits.gust[0])
-    height = limits.spread[2] + 2 + above * max(1, limits.gust[2])
+    level = limits.spread[0] + SIDE + aside * max(1, limits.gust[0])
+    height = limits.spread[2] + ABOVE + above * max(1, limits.gust[2])
     return np.array([level, level, height])
 
 

@@ -67,14 +67,14 @@ def search(
 
 
 def _locate(space: Space, links: list[Link], loss: Loss) -> Lost:
-    """The narrowest place near where the thinning starts; where none is narrow, the end of that link."""
-    near = [link.stretch for link in links[max(loss.thin - 1, loss.empty) : loss.thin + 1]]
+    """The narrowest place where the winning sets thin; where none is narrow, the end of the last thin link."""
+    near = [link.stretch for link in links[max(loss.thin - 1, loss.empty) : loss.narrow + 1]]
     places = np.concatenate([stretch.places for stretch in near])
     headings = np.repeat([stretch.heading for stretch in near], [len(stretch.places) for stretch in near])
     room = np.concatenate([space.room(stretch.heading, stretch.places, space.taste.want) for stretch in near])
     if room.min() >= space.taste.want - 0.5:
-        ending = len(places) - 1 if loss.thin else 0
-        return Lost(links, loss, int(headings[ending]), places[ending], float(room[ending]))
+        stretch = links[loss.thin].stretch
+        return Lost(links, loss, stretch.heading, stretch.places[-1 if loss.thin else 0], float(room.min()))
     narrow = np.flatnonzero(room <= room.min() + 0.1)
     middle = narrow[len(narrow) // 2]
     return Lost(links, loss, int(headings[middle]), places[middle], float(room[middle]))

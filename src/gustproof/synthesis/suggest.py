@@ -205,7 +205,8 @@ def _moved_waypoint(mission: Mission, refusal: Refused) -> Ideas:
 
 
 def _longer_reach(mission: Mission, refusal: Refused) -> Ideas:
-    if refusal.cause == "waypoint":
+    # A climb or a descent stays within twice the reach, so that too may need more.
+    if refusal.cause in ("waypoint", "take-off", "landing"):
         reach = max(mission.route.reach, mission.margin.distance)
         for wider in (reach + 3 * mission.grid.cell, 2 * reach + 6 * mission.grid.cell):
             yield _set({"route.reach": round(wider, 2)}, "A longer reach")

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-from gustproof.arrays import Ints
+from gustproof.arrays import Bools, Ints
 from gustproof.game.flight import Terminal
 from gustproof.lattice import Region, Scope
 from gustproof.solver import Solution, Trace, estimate_bytes
@@ -28,14 +28,14 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    won: float  # the share of the probes that win
+    won: Bools  # for each probe
     goal: Region | None
     terminal: Terminal | None
 
 
 def _answer(solution: Solution, question: Question) -> Answer:
     goal, terminal = solution.hand_over(question.scope, question.arrival) if question.scope else (None, None)
-    return Answer(float(solution.winning(question.probes).mean()), goal, terminal)
+    return Answer(solution.winning(question.probes), goal, terminal)
 
 
 def ask_afar(stage: Stage, question: Question, memory: int) -> Answer:
