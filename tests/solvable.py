@@ -48,12 +48,17 @@ def scenario(seed):
     waypoints.append(waypoints[-1] * (1, 1, 0))
     path = line([*hidden, waypoints[-1]])
 
-    low, high = path.min(0) - spare - random.uniform(0, 8, 3) * cell, path.max(0) + spare + random.uniform(0, 8, 3) * cell
+    low, high = (
+        path.min(0) - spare - random.uniform(0, 8, 3) * cell,
+        path.max(0) + spare + random.uniform(0, 8, 3) * cell,
+    )
     for _ in range(60):
         corner = random.uniform([*low[:2], 0], high) * (1, 1, random.random() < 0.4)
         blocks.append([*corner, *(corner + random.uniform(0.05, (12, 12, 25)) * cell)])
     pads = np.array([waypoints[0], waypoints[-1]])
-    boxes = [box for box in np.round(blocks, 3) if distances(path, box).min() >= spare and distances(pads, box).min() > 5]
+    boxes = [
+        box for box in np.round(blocks, 3) if distances(path, box).min() >= spare and distances(pads, box).min() > 5
+    ]
     blocked = any(distances(line(waypoints), box).min() == 0 for box in boxes)
 
     speeds = 3 * max(gust, 1) + random.integers((1, 1, 0), (6, 6, 2)) + random.uniform(0.01, 0.9, 3)

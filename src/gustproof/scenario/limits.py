@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from gustproof.errors import InputError
-from gustproof.mission import Cost, Grid, Landing, Margin, Power, Vehicle, Wind
+from gustproof.mission import Cost, Grid, Landing, Margin, Mission, Power, Vehicle, Wind
 from gustproof.scenario.schema import Scenario
 from gustproof.scenario.wind import MAX_WIND_UNITS, thrust_units
 
@@ -76,7 +76,7 @@ def hover_cells(wind: int, thrust: int) -> float:
 
 
 def resolve_landing(scenario: Scenario, grid: Grid, vehicle: Vehicle, wind: Wind, margin: Margin) -> Landing:
-    """Defaults are what a vehicle twice as strong as the wind can force, grown by the margin."""
+    """Defaults grow with the wind and the grid, and by the margin."""
     table, units, (aside, _, above) = scenario.landing, min(wind.units, MAX_WIND_UNITS), margin.per_axis.tolist()
     thrust = thrust_units(vehicle, wind, grid)
     if units > 1 and wind.units >= thrust:
@@ -96,3 +96,24 @@ def resolve_landing(scenario: Scenario, grid: Grid, vehicle: Vehicle, wind: Wind
         relief=table.relief,
         height=height if table.height is None else table.height,
     )
+
+
+def forcible_radius(mission: Mission) -> float:
+    """The least landing radius that a vehicle twice as strong as the wind can force on this pad, in metres.
+
+    A vehicle may not drag, so on a pad at a lattice level it commits to the touch-down before it sees the last gust.
+    From afar, that takes 3n + 2 lattice positions per axis in a wind of n units, and half a gust more on each side.
+    The plain default covers a stronger vehicle, and for n = 1 a landing that need not be committed to.
+    """
+    grid, wind, units = mission.grid, mission.wind, mission.wind.units
+    offset = (mission.route.waypoints[-1] - mission.route.waypoints[0]) / grid.cell
+    committed = mission.landing.height == 0 and abs(offset[2] - round(offset[2])) < 1e-6
+    if (
+        not units
+        or (units == 1 and not committed)
+        or not units < thrust_units(mission.vehicle, wind, grid) <= 2 * units
+    ):
+        return 0.0
+    ends = offset[:2] + (3 * units + 1) / 2
+    cells = 2 * units + 0.5 + float(abs(ends - ends.round()).max())
+    return math.ceil(100 * cells * grid.cell - 1e-7) / 100 + float(mission.margin.per_axis[0])

@@ -18,7 +18,14 @@ from gustproof.mission import Grid, Mission, World
 from gustproof.scenario import builtin
 from gustproof.scenario.changes import apply_changes, change_digest
 from gustproof.scenario.geography import read_geography
-from gustproof.scenario.limits import resolve_cost, resolve_landing, resolve_power, resolve_reach, resolve_vehicle
+from gustproof.scenario.limits import (
+    forcible_radius,
+    resolve_cost,
+    resolve_landing,
+    resolve_power,
+    resolve_reach,
+    resolve_vehicle,
+)
 from gustproof.scenario.route import resolve_route
 from gustproof.scenario.schema import validate
 from gustproof.scenario.stops import Part, split_at_stops
@@ -112,9 +119,17 @@ def _sortie(name: str, part: Part, world: World) -> Mission:
     grid = Grid(scenario.grid.cell, scenario.grid.step)
     vehicle, wind, margin = resolve_wind(scenario, grid, resolve_vehicle(scenario))
     landing = resolve_landing(scenario, grid, vehicle, wind, margin)
-    route, notices = resolve_route(part, world, landing, vehicle, resolve_reach(scenario, grid, margin))
-    cost, power = resolve_cost(scenario), resolve_power(scenario)
-    return Mission(name, world, route, landing, vehicle, wind, grid, margin, cost, power, notices=notices)
+    reach, cost, power = resolve_reach(scenario, grid, margin), resolve_cost(scenario), resolve_power(scenario)
+    route, notices = resolve_route(part, world, landing, vehicle, reach)
+    mission = Mission(name, world, route, landing, vehicle, wind, grid, margin, cost, power, notices=notices)
+    if scenario.landing.radius is not None or (radius := forcible_radius(mission)) <= landing.radius + 1e-9:
+        return mission
+    grown = (
+        f"landing.radius is {radius:.3g} m, not {landing.radius:.3g} m: on this grid no less can be forced at this pad."
+    )
+    landing = replace(landing, radius=radius)
+    route, notices = resolve_route(part, world, landing, vehicle, reach)
+    return replace(mission, route=route, landing=landing, notices=(*notices, grown))
 
 
 def _toml_fault(text: str, error: str) -> str:

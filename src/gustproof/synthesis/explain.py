@@ -82,23 +82,36 @@ def _no_landing(space: Space) -> str | None:
         return f"landing.height leaves no room for the vertical margin of {mission.margin.per_axis[2]:.3g} m."
     if space.pad_radius.min() < 0:
         return f"landing.radius is less than the margin of {mission.margin.per_axis[0]:.3g} m."
+    if not (_can_land(space, 0) and _can_land(space, 1)):
+        return f"{_kept_off(mission)}, even in open air."
     return None
 
 
-def _can_land(space: Space) -> bool:
-    """Whether a vehicle that comes from afar can force a landing in open air, along x alone and along y alone."""
-    limits, pad = space.limits, space.waypoints[-1]
-    for axis in (0, 1):
-        fastest = int(min(limits.fastest[axis], 4 * limits.gust[axis] + 4))
-        centre, span = np.rint(pad).astype(np.int64), np.zeros(6, np.int64)
-        span[[axis, axis + 3]] = fastest**2 + 4 * limits.spread[axis], fastest
-        middle = np.array([*centre[:2], math.ceil(space.heights(len(space.waypoints) - 1)[0] - 1e-9), 0, 0, 0])
-        scope, along = Scope(middle - span, middle + span), np.arange(3) == axis
-        game = FlightGame(scope, limits.controls * along, limits.winds * along, rules.landed(space, scope))
-        afar = middle + span // 2 * (np.arange(6) == axis) * [[-1], [1]]
-        if not winning_set(game).winning(afar).any():
-            return False
-    return True
+def _can_land(space: Space, axis: int) -> bool:
+    """Whether a landing can be forced in open air against the wind along one axis, if the route comes from afar."""
+    limits, last = space.limits, len(space.waypoints) - 1
+    fastest = int(min(limits.fastest[axis], 4 * limits.gust[axis] + 4))
+    afar = fastest + math.ceil(space.pad_radius[axis] + 2 * limits.spread[axis])
+    offsets = space.waypoints[:, axis] - space.waypoints[-1, axis]
+    if not limits.gust[axis] or np.abs(offsets).max() <= afar + space.reach + fastest or afar > 1000:
+        return True
+    middle = np.array([*np.rint(space.waypoints[-1, :2]), math.ceil(space.heights(last)[0] - 1e-9), 0, 0, 0], np.int64)
+    span, along = np.array([0, 0, 0, 0, 0, 1]), np.arange(3) == axis
+    span[[axis, axis + 3]] = afar + fastest**2, fastest
+    scope = Scope(middle - span, middle + span + (0, 0, 2, 0, 0, 0))
+    landed = rules.landed(space, scope)
+    controls = np.unique(limits.controls * (along | (np.arange(3) == 2)), axis=0)
+    game = FlightGame(scope, controls, limits.winds * along, landed, rules.dragging(space, last, scope) - landed)
+    won = winning_set(game).region.states()
+    return bool((np.abs(won[:, axis] - middle[axis]) >= afar + fastest).any())
+
+
+def _kept_off(mission: Mission) -> str:
+    landing = mission.landing
+    return (
+        f"this wind can keep the vehicle from coming within ±{landing.radius:.3g} m of the pad and "
+        f"{landing.height:.3g} m above it, at {landing.speed:.3g} m/s or less"
+    )
 
 
 def _needs(space: Space) -> str:
@@ -143,13 +156,11 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
     stretch, last = found.links[loss.thin].stretch, len(space.waypoints) - 1
     cramped = found.room < space.taste.want - 0.5
     cause: Cause
-    unforced = heading >= last - 1 and not _can_land(space)
-    if unforced or (stretch.heading == last and (stretch.arrives or not cramped)):
-        landing, cause, where, heading = mission.landing, "landing", mission.route.waypoints[-1], last
+    if stretch.heading == last and (stretch.arrives or not cramped):
+        cause, where, heading = "landing", mission.route.waypoints[-1], last
         reason = (
-            f"The landing cannot be forced at {spell(where)}: this wind can keep the vehicle from coming within "
-            f"±{landing.radius:.3g} m of the pad, {landing.height:.3g} m above it and at {landing.speed:.3g} m/s"
-            f"{', even in open air' if unforced else ', in the room that the descent has' * cramped}."
+            f"The landing cannot be forced at {spell(where)}: {_kept_off(mission)}"
+            f"{', in the room that the descent has' * cramped}."
         )
     elif heading == 1 and loss.thin == 0:
         cause = "take-off"

@@ -21,7 +21,7 @@ _FAR = 1 << 30
 
 def unsafe(space: Space, heading: int, scope: Scope, landed: Region | None = None, *, exact: bool = False) -> Region:
     """The states that break a rule. A landed state flies no further, so it answers for its place alone."""
-    allowed = _inside(space, heading, scope, (PLACE, AHEAD)) - _dragging(space, heading, scope)
+    allowed = _inside(space, heading, scope, (PLACE, AHEAD)) - dragging(space, heading, scope)
     if space.kind(heading) == "climb":
         allowed |= _lifting(space, scope)
     if landed is not None:
@@ -97,7 +97,7 @@ def _inside(space: Space, heading: int, scope: Scope, points: tuple[int, ...], s
     return _zone(scope, space.side_room(heading, *_half_cells(scope)) >= -SLACK, floor, ceiling, points)
 
 
-def _dragging(space: Space, heading: int, scope: Scope) -> Region:
+def dragging(space: Space, heading: int, scope: Scope) -> Region:
     """Level flight on the ground or on a pad. Sinking from there already puts p + v under the floor."""
     surface = space.level(0.0 if space.kind(heading) == "cruise" else space.pad(heading)[2])
     z = round(surface)
