@@ -1,0 +1,74 @@
+"""The solver by itself: the largest game, growth, sets of controls and start-up."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from games import CORES, TOWN, agree, best_time, measure, slabs, town
+
+from gustproof import FlightGame, solve
+
+
+def _check_town(threads):
+    solution, expected = solve(FlightGame.from_dict(TOWN["game"]), threads=threads), TOWN["expected"]
+    slices = (solution.values(slab) for slab in slabs(solution.game.scope))
+    agree(sum(int(part[part < np.inf].sum()) for part in slices) == expected["value_sum"], "the sum of the values")
+    samples = np.array(expected["samples"], float)
+    agree(np.array_equal(solution.value(samples[:, :6]), np.nan_to_num(samples[:, 6], nan=np.inf)), "sampled values")
+
+
+def _side_by_side():
+    """How much more work all cores do than one when they share nothing. Virtual cores often fall short."""
+    games = [FlightGame.from_dict(town(48, 42)) for _ in range(CORES)]
+    with ThreadPoolExecutor(CORES) as pool:
+        alone = best_time(lambda: solve(games[0], threads=1), 7)
+        together = best_time(lambda: list(pool.map(lambda game: solve(game, threads=1).nbytes, games)), 7)
+    return CORES * alone / together
+
+
+def largest():
+    values, bits = (measure(TOWN["game"], values=kind, repeats=7) for kind in (True, False))
+    agree(values["winning"] == bits["winning"] == TOWN["expected"]["winning"], "the winning count")
+    for threads in {1, CORES}:
+        _check_town(threads)
+    source, target = (np.ones(values["states"], np.int32) for _ in range(2))
+    copy = best_time(lambda: np.copyto(target, source), 7)
+    return {"values": values, "bits": bits, "copy": copy, "side_by_side": _side_by_side()}
+
+
+def growth():
+    sizes = [town(24, 20, 8, (3, 3, 2)), town(24, 20), town(72, 66), town(228, 206)]
+    speeds = {speed: town(48, 42, vmax=(speed, speed, 5)) for speed in (5, 6, 8, 10)}
+    every = np.array(TOWN["game"]["controls"])
+    sets = {
+        "box": every,
+        "disc × range": every[(every[:, :2] ** 2).sum(axis=1) <= 5],
+        "ball": every[(every**2).sum(axis=1) <= 6],
+    }
+    return {
+        "values": [measure(data, values=True) for data in sizes[:-1]],
+        "bits": [measure(data, values=False) for data in sizes],
+        "speeds": [{"speed": speed, **measure(data, values=True)} for speed, data in speeds.items()],
+        "controls": [
+            {"name": name, "count": len(moves), **measure(TOWN["game"] | {"controls": moves.tolist()}, values=True)}
+            for name, moves in sets.items()
+        ],
+    }
+
+
+def startup():
+    def timed(*arguments, repeats=5, **settings):
+        command, environment = [sys.executable, *arguments], os.environ | settings
+        return best_time(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), repeats)
+
+    warm = "import gustproof.solver as solver; solver.warm_up()"
+    with tempfile.TemporaryDirectory() as folder:
+        return {
+            "compile": timed("-c", warm, repeats=1, GUSTPROOF_CACHE_DIR=folder),
+            "load": timed("-c", warm, GUSTPROOF_CACHE_DIR=folder),
+            "numpy": timed("-c", "import numpy"),
+            "help": timed("-m", "gustproof", "--help"),
+        }
