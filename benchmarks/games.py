@@ -39,13 +39,13 @@ def slabs(scope):
     return [Scope((x, *scope.low[1:]), (x, *scope.high[1:])) for x in range(scope.low[0], scope.high[0] + 1)]
 
 
-def best_time(work, repeats):
-    """The least wall time of several runs, in seconds."""
+def best_time(work, repeats, clock=time.perf_counter):
+    """The least time of several runs, in seconds."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
 
 

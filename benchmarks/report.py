@@ -4,6 +4,8 @@ import re
 
 from gustproof.files import write_text
 
+SMALL_CORE = 5  # how much slower a Raspberry-Pi-class core is taken to be, at equal vector width; an assumption
+
 
 def table(*rows):
     head, *body = ["| " + " | ".join(map(str, row)) + " |" for row in rows]
@@ -106,6 +108,18 @@ def startup(found):
     )
 
 
+def narrow(found):
+    def row(name, key):
+        native, narrow = found["native"][key], found["narrow"][key]
+        return name, duration(native), duration(narrow), duration(narrow * SMALL_CORE)
+
+    return table(
+        ("processor time", "as built here", "128-bit vectors", f"estimate for one small core (× {SMALL_CORE})"),
+        row("the route `streets`, certified and checked", "route"),
+        row("values of a game of 43 million states", "game"),
+    )
+
+
 def machine(results):
     lines = {}
     for name, found in results.items():
@@ -152,7 +166,7 @@ def write(results, page):
     blocks = {"machine": machine(results)}
     blocks |= {
         part.__name__: part(figures[part.__name__])
-        for part in (largest, hj, growth, startup)
+        for part in (largest, hj, growth, startup, narrow)
         if part.__name__ in figures
     }
     if figures.keys() & {"textbook-small", "textbook-large"}:
@@ -163,6 +177,7 @@ def write(results, page):
         blocks["routes"] = routes.tables(figures["routes"])
     if "growth" in figures:
         plot(figures, page.with_suffix(".svg"))
+        blocks["plot"] = f"![Seconds against states, for each solver]({page.stem}.svg)"
 
     def fill(match):
         return f"<!-- {match[1]} -->\n{blocks[match[1]]}\n<!-- end -->" if match[1] in blocks else match[0]

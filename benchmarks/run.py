@@ -26,6 +26,7 @@ SECTIONS = {
     "largest": ("solver", "largest"),
     "growth": ("solver", "growth"),
     "startup": ("solver", "startup"),
+    "narrow": ("solver", "narrow"),
     "routes": ("routes", "measure"),
     "hj": ("baselines", "hj"),
     "textbook-small": ("baselines", "textbook_small"),

@@ -1,15 +1,18 @@
 """The solver by itself: the largest game, growth, sets of controls and start-up."""
 
 import os
+import platform
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import patch
 
 import numpy as np
-from games import CORES, TOWN, agree, best_time, measure, slabs, town
+from games import CORES, TOWN, agree, apart, best_time, measure, slabs, town
 
-from gustproof import FlightGame, solve
+from gustproof import FlightGame, load_scenario, solve, synthesize
 
 
 def _check_town(threads):
@@ -72,3 +75,16 @@ def startup():
             "numpy": timed("-c", "import numpy"),
             "help": timed("-m", "gustproof", "--help"),
         }
+
+
+def _processor_seconds():
+    mission, game = load_scenario("streets"), FlightGame.from_dict(town(48, 42))
+    works = {"route": lambda: synthesize(mission), "game": lambda: solve(game, threads=1)}
+    return {name: best_time(work, 4, time.process_time) for name, work in works.items()}
+
+
+def narrow():
+    """The cost of having only 128-bit vectors, as small ARM computers do."""
+    native = apart(_processor_seconds)
+    with patch.dict(os.environ, NUMBA_CPU_NAME="x86-64-v2" if platform.machine() == "x86_64" else "generic"):
+        return {"native": native, "narrow": apart(_processor_seconds)}

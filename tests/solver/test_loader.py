@@ -1,7 +1,6 @@
 """The cache of machine code, and the kernels under bounds checks and on a plainer processor."""
 
 import os
-import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ import pytest
 
 import gustproof
 from gustproof.solver import warm_up
+from gustproof.solver.kernels import loader
 
 FILL = """
 import sys, numpy as np
@@ -35,6 +35,20 @@ def test_cached_code_runs_without_numba_and_damage_is_repaired(tmp_path):
     assert python("-c", FILL, GUSTPROOF_CACHE_DIR=tmp_path).stdout == "[0, 2] False\n"
 
 
+@pytest.mark.parametrize("edited", ["top", "compiler", "one", "two", "deep", "unused"])
+def test_the_cache_notices_an_edit_to_any_module_imported(edited, tmp_path, monkeypatch):
+    sources = dict.fromkeys(["compiler", "two", "deep", "unused"], "")
+    sources["top"] = "from gustproof.solver.kernels import one as alias, two\n"
+    sources["one"] = "from gustproof.solver.kernels.deep import unused\n"
+    for name, text in sources.items():
+        (tmp_path / f"{name}.py").write_text(text)
+    monkeypatch.setattr(loader, "_FOLDER", tmp_path)
+    before = loader._build.__wrapped__("top")
+    (tmp_path / f"{edited}.py").write_text(sources[edited] + "# edited\n")
+    assert before
+    assert (loader._build.__wrapped__("top") == before) == (edited == "unused")
+
+
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert python("-c", FILL, GUSTPROOF_CACHE_DIR=tmp_path / "file" / "cache").stdout == "[0, 2] True\n"
@@ -54,8 +68,6 @@ def test_bounds_checks_catch_a_stray_access():
     "settings", [{"NUMBA_BOUNDSCHECK": 1}, {"NUMBA_CPU_NAME": "generic"}], ids=["bounds", "generic"]
 )
 def test_the_twins_agree_with(settings):
-    if "NUMBA_CPU_NAME" in settings and platform.machine() not in ("x86_64", "AMD64", "aarch64", "arm64"):
-        pytest.skip("LLVM has no generic model of this processor")
     twins = Path(__file__).with_name("test_against_naive.py")
     result = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", str(twins), **settings)
     assert result.returncode == 0, result.stdout[-3000:]

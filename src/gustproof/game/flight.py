@@ -28,8 +28,8 @@ MAX_SPEED = 10_000
 MAX_DELTA = 1_000
 MAX_COORDINATE = 1 << 40
 MAX_COST = 1 << 61
-_MAX_STATES = 1 << 38  # the largest game that from_dict builds a goal for
-_MAX_POSITIONS = 1 << 28
+_MAX_STATES = 1 << 35  # the largest game that from_dict builds a goal for
+_MAX_POSITIONS = 1 << 27
 
 
 def _integers(name: str, value: Any, limit: int, *, signed: bool = True) -> NDArray[np.int64]:

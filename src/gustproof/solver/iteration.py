@@ -160,7 +160,8 @@ def _solve_in(
     table = aligned((*won.shape[:-1], 8 * won.shape[-1]), dtype)
     _over_words("tables.fill", table, won, crew)
     if terminal:
-        lift(table, scope, terminal.values.astype(dtype, order="C", copy=False), terminal.scope)
+        for rows, part in strips(terminal.scope):
+            lift(table, scope, terminal.values[rows].astype(dtype, order="C", copy=False), part)
     position, profile = np.zeros((x, y, table.shape[-1]), dtype), np.empty((x, y, 3), np.int64)
     position[..., :z], profile[:] = costs.position + costs.time, costs.profile
     stage = position, profile, costs.velocity

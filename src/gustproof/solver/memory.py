@@ -18,7 +18,8 @@ def estimate_bytes(scope: Scope, *, value_bytes: int = 4, tables: int = 1) -> in
     """
     x, y, *block = scope.packed_shape
     words = math.prod(block)
-    per_word = 3 + tables * (8 * value_bytes or 1)
+    # Bits: the goal, the unsafe set, the states still open, and those won, which is a winning set's one table.
+    per_word = 4 + (tables * 8 * value_bytes or tables - 1)
     scratch = 16 * (words + 128) * (8 * value_bytes or 1)
     return x * y * (words * per_word + 8 * block[-1] * value_bytes + 64) + scratch
 

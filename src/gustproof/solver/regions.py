@@ -14,7 +14,7 @@ from gustproof.lattice import Region, Scope
 from gustproof.solver.kernels.loader import call
 from gustproof.solver.memory import require_memory
 
-_STRIP_WORDS = 1 << 21  # of a region, built at a time: small enough for the cache and for Ctrl-C
+_STRIP_WORDS = 1 << 20  # of a region, built at a time: small enough for the cache and for Ctrl-C
 _CALL_WORK = 1 << 27
 
 

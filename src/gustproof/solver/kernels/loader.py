@@ -8,6 +8,7 @@ signature `int64 (int64 *)`: its arguments travel as one block of integers, in w
 import ctypes
 import hashlib
 import os
+import re
 import struct
 import sys
 import threading
@@ -20,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from gustproof.errors import InputError
+from gustproof.errors import GustproofError, InputError
 from gustproof.files import atomic
 
 # Per argument: (dtype, dimensions) for an array, ("tuple", length), or ("int", 0).
@@ -29,6 +30,7 @@ Signature = tuple[tuple[str, int], ...]
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)  # calls release the GIL
 _CHECKED = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
 _FOLDER = Path(__file__).parent
+_IMPORTS = re.compile(r"gustproof\.solver\.kernels(?:\.(\w+)| import ([\w, ]+))")
 
 _lock = threading.Lock()
 _loaded: dict[tuple[str, Signature], Callable[[bytes], int]] = {}
@@ -114,10 +116,18 @@ def _build(module: str) -> str | None:
     import llvmlite
     from llvmlite import binding
 
-    try:
-        sources = [(_FOLDER / f"{name}.py").read_bytes() for name in (module, "vectors", "compiler")]
-    except OSError:
-        return None
+    names, sources = [module, "compiler"], []
+    for name in names:  # grows by the kernel modules that each one imports
+        try:
+            sources.append((_FOLDER / f"{name}.py").read_bytes())
+        except OSError:
+            return None
+        for inner, listed in _IMPORTS.findall(sources[-1].decode()):
+            names += [
+                found
+                for found in ([inner] if inner else re.findall(r"(?<!as )\b(?!as\b)\w+", listed))
+                if found not in names
+            ]
     facts = repr((llvmlite.__version__, binding.get_process_triple(), _processor())).encode()
     return hashlib.sha256(b"\0".join([facts, *sources])).hexdigest()
 
@@ -152,6 +162,8 @@ def _write(paths: list[Path], code: bytes) -> None:
 def _load(name: str, signature: Signature) -> Callable[[bytes], int]:
     from llvmlite import binding
 
+    if sys.byteorder != "little":
+        raise GustproofError("The solver reads bits as vector lanes, which needs a little-endian processor.")
     build = _build(name.partition(".")[0])
     symbol = f"{name}-{hashlib.sha256(repr((build, signature)).encode()).hexdigest()[:24]}"
     paths = [folder / f"{symbol}.kernel" for folder in cache_folders()] if build else []
