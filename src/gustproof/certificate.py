@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gustproof.arrays import Floats, Ints
+from gustproof.arrays import Bools, Floats, Ints
 from gustproof.errors import InputError, TooLargeError
 from gustproof.files import atomic
 
@@ -52,7 +52,7 @@ class Certificate:
 
     def successors(self, winds: Ints) -> Ints:
         """The row that follows each row under each wind, (rows, winds); -1 for none, and after landing."""
-        found = successor_rows(self.state, self.control, self.leg, winds)
+        found = successor_rows(self.state, self.control, self.leg, winds, np.asarray(self.extra.get("hover", 0)) > 0)
         found[self.rank == 0] = -1
         return found
 
@@ -92,8 +92,11 @@ class Certificate:
         return onward
 
 
-def successor_rows(state: Ints, control: Ints, leg: Ints, winds: Ints) -> Ints:
-    """For each row and wind, the row with the next state and the least leg not below its own, or -1."""
+def successor_rows(state: Ints, control: Ints, leg: Ints, winds: Ints, hovering: Bools | bool = False) -> Ints:
+    """For each row and wind, the row with the next state and the least leg not below its own, or -1.
+
+    Each step of a hover is a leg, so the successor of a hovering row has a greater one.
+    """
     state, control, leg = (np.asarray(column, np.int64) for column in (state, control, leg))
     reach = np.abs(state[:, 3:]).max() + np.abs(control).max() + np.abs(winds).max()
     low, legs = state.min(0) - reach, int(leg.max()) + 1
@@ -109,6 +112,7 @@ def successor_rows(state: Ints, control: Ints, leg: Ints, winds: Ints) -> Ints:
     asking = np.argsort(calm)
     calm, rows = calm[asking], np.append(order, -1)
     limit = calm - leg[asking] + legs
+    calm = calm + np.broadcast_to(hovering, leg.shape)[asking]
     found = np.empty((len(winds), len(state)), np.int64)
     for column, shift in zip(found, winds @ strides[3:], strict=True):
         at = np.searchsorted(ordered, calm + shift)

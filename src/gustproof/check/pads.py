@@ -20,7 +20,7 @@ def lifting(rows: Rows, arcs: Arcs) -> Bools:
     mission = rows.mission
     level, cell, sink = mission.route.waypoints[0, 2], mission.grid.cell, mission.margin.position[2]
     lowest = arcs.boxes[2] - level
-    rising = ((arcs.velocity[2] > 0) | (arcs.rows == 0)) & (lowest >= -TOLERANCE)
+    rising = ((arcs.velocity[2] > 0) | (arcs.rows == rows.take_off)) & (lowest >= -TOLERANCE)
     if not sink:
         return rising
     low = np.zeros(len(rows.rank), bool)
@@ -28,7 +28,9 @@ def lifting(rows: Rows, arcs: Arcs) -> Bools:
     group, table = rows.successors
     carried = np.full((2, len(low)), np.inf)  # m and m per step; infinite for a row that no flight reaches
     carried[:, table[:, np.unique(group[rows.flying & ~low])]] = -np.inf
-    carried[:, 0] = 0.0
+    if rows.take_off == 0:
+        carried[:, 0] = np.minimum(carried[:, 0], 0.0)
+    carried[:, rows.joined] = -np.inf
     downdraught = cell * float(in_units(mission.wind.max_acceleration, mission, 2))
     slower = mission.margin.velocity[2] * mission.grid.step
     sinks = np.zeros(len(low), bool)

@@ -37,12 +37,18 @@ class Successors(NamedTuple):
 class Rows:
     """A certificate whose arrays have the form that rule 1 asks for. Vectors are stored as (3, rows)."""
 
+    take_off = 0  # the row at rest on the first pad; -1 in a course that begins in the air
+    joined = np.zeros(0, np.int64)  # rows of a course that a flight may enter other than as a successor
+
     def __init__(self, certificate: Certificate, mission: Mission) -> None:
         self.certificate, self.mission = certificate, mission
         count = len(certificate.state) if np.ndim(certificate.state) else 0
         state = _integers(certificate, "state", (count, 6)).T.copy()
         self.leg, self.heading, self.rank = (_integers(certificate, n, (count,)) for n in ("leg", "heading", "rank"))
         self.flying = self.rank > 0
+        self.hover = (
+            _integers(certificate, "hover", (count,)) if "hover" in certificate.extra else np.zeros_like(self.rank)
+        )
         self.position, self.velocity = state[:3], state[3:]
         self.control = _integers(certificate, "control", (count, 3)).T.copy() * self.flying
         if self.rank.min() < 0:
@@ -88,16 +94,19 @@ class Rows:
 
     @cached_property
     def successors(self) -> Successors:
-        """The row with the state (p + v, v + u + d) and the least leg not below the row's own, by binary search."""
+        """The row with the state (p + v, v + u + d) and the least leg not below the row's own, by binary search.
+
+        A hovering row's successor has a greater leg. The spare leg at the end keeps that from being another state's.
+        """
         leg = np.unique(self.leg, return_inverse=True)[1]
-        legs, count = int(leg.max()) + 1, len(leg)
+        legs, count = int(leg.max()) + 2, len(leg)
         keys, strides = _keys(
             np.hstack([self.position, self.position + self.velocity]),
             np.hstack([self.velocity, self.velocity + self.control]),
             int(self.winds.max()),
             legs,
         )
-        own, calm = keys[:count] + leg, keys[count:] + leg
+        own, calm = keys[:count] + leg, keys[count:] + leg + (self.hover > 0)
         order = np.argsort(own)
         own = own[order]
         self.require(own[1:] != own[:-1], 1, "another row has the same state and leg", order[1:])
@@ -117,7 +126,7 @@ class Rows:
 
 
 def _integers(certificate: Certificate, name: str, shape: tuple[int, ...]) -> Ints:
-    array = np.asarray(getattr(certificate, name))
+    array = np.asarray(getattr(certificate, name, certificate.extra.get(name)))
     if array.dtype.kind not in "iu" or array.shape != shape or not array.size:
         raise Broken(1, f"`{name}` must hold integers in the shape {shape}, not {array.dtype} in {array.shape}")
     if array.dtype.kind == "u" and int(array.max()) >= 1 << 63:

@@ -15,6 +15,7 @@ from gustproof.certificate import Certificate
 from gustproof.check.arcs import Arcs, Witness
 from gustproof.check.energy import check_battery
 from gustproof.check.ghost import check_margin
+from gustproof.check.hover import check_hovers
 from gustproof.check.pads import check_landing, lifting
 from gustproof.check.rows import LARGEST, Rows, in_units
 from gustproof.check.solids import BoxTree, ColumnTree, Tree, contact
@@ -179,7 +180,7 @@ class Leg:
     def not_dragging(self, surfaces: Floats) -> None:
         """Off flat ground and these surfaces, or climbing. Other solids are never touched."""
         rows, fault = self.rows, "it is on the ground and not climbing"
-        level = self.arcs.rows[(self.arcs.velocity[2] <= 0) & (self.arcs.rows > 0)]
+        level = self.arcs.rows[(self.arcs.velocity[2] <= 0) & (self.arcs.rows != rows.take_off)]
         if self.world.terrain is None:
             rows.require(rows.place[2, level] > TOLERANCE, 3, fault, level)
         still = np.zeros((3, len(level)))
@@ -221,7 +222,16 @@ def check_legs(rows: Rows) -> None:
         check(rows, np.flatnonzero(rows.flying & (kinds == kind)))
 
 
-RULES = check_start, check_limits, check_margin, check_progress, check_waypoints, check_landing, check_legs
+RULES = (
+    check_start,
+    check_limits,
+    check_margin,
+    check_progress,
+    check_waypoints,
+    check_hovers,
+    check_landing,
+    check_legs,
+)
 
 
 def _refuse(found: Witness | None, rule: int, fault: str) -> None:

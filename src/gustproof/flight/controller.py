@@ -56,6 +56,11 @@ class Controller:
         self._legs, self.headings, self.ranks = (
             np.array(column, np.int64).data for column in (certificate.leg, certificate.heading, certificate.rank)
         )
+        # The least leg that a row's successor can have: each step of a hover is a leg of its own.
+        hover = np.asarray(certificate.extra.get("hover", 0))
+        if hover.shape not in ((), certificate.leg.shape) or hover.dtype.kind not in "iu":
+            raise InputError("The certificate's `hover` is damaged. Solve again.")
+        self._onward = (np.array(certificate.leg, np.int64) + (hover > 0)).data
         self._controls = certificate.control * (certificate.cell / certificate.step**2)
 
     def command(self, position: Sequence[float], velocity: Sequence[float]) -> Command | None:
@@ -85,7 +90,7 @@ class Controller:
         Under a continuous wind the state is anywhere near the lattice, and we choose the wind that the ghost has met.
         """
         if self.invariant is None:
-            return self.locate(position, velocity, self._legs[row])
+            return self.locate(position, velocity, self._onward[row])
         if not math.isfinite(sum(position) + sum(velocity)):
             return OFF
         table, winds = self.certificate, []
@@ -105,7 +110,7 @@ class Controller:
         x, y, z, vx, vy, vz = self.certificate.state[row].tolist()
         ux, uy, uz = self.certificate.control[row].tolist()
         state = x + vx, y + vy, z + vz, vx + ux + wind[0], vy + uy + wind[1], vz + uz + wind[2]
-        return self.find(state, self._legs[row])
+        return self.find(state, self._onward[row])
 
     def locate(self, position: Sequence[float], velocity: Sequence[float], leg: int) -> int:
         """As `find`, for a state in m and m/s, which must lie on the lattice."""

@@ -22,11 +22,12 @@ def certify(space: Space, stages: Sequence[Stage], traces: Iterable[Trace]) -> C
     worst = np.concatenate([*(trace.worst_winds for trace in done), still]).astype(np.int8)
     leg = np.repeat([*range(len(done)), len(done) - 1], [*(len(trace.states) for trace in done), len(landed)])
     heading = np.array([stage.leg.heading for stage in stages])[leg]
-    successors = successor_rows(state, control, leg, space.limits.winds)[: len(state) - len(landed)]
+    hover = np.array([stage.hover for stage in stages], np.int32)[leg]
+    successors = successor_rows(state, control, leg, space.limits.winds, hover > 0)[: len(state) - len(landed)]
     rank = longest(successors, leg, np.ones((len(successors), 1))).astype(np.int64)
     grid = space.mission.grid
     extra: dict[str, np.ndarray] = {"worst_wind": worst, "waypoints": space.mission.route.waypoints}
-    extra |= proof_arrays(space.mission)
+    extra |= proof_arrays(space.mission) | ({"hover": hover} if hover.any() else {})
     return Certificate(grid.cell, grid.step, space.origin, state, control, leg, heading, rank, extra)
 
 

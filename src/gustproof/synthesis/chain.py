@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustproof.errors import TooLargeError
+from gustproof.lattice import Region, Scope
 from gustproof.solver import estimate_bytes
 from gustproof.synthesis.legs import Stretch, build_leg, scope_of
 from gustproof.synthesis.plan import Leg, Stage
@@ -31,6 +32,7 @@ class Link:
     won: float = 1.0  # the share of its probes that win
     joinable: bool = True  # whether its outliers do
     seconds: float = 0.0
+    goal: Callable[[Scope], Region] | None = None  # of a last link that does not land
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,8 @@ class Chain:
     def _leg(self, link: Link) -> Leg:
         if link.leg is None:
             link.leg = self._building.pop(link).result()
+            if link.goal is not None:
+                link.leg = replace(link.leg, arrival=link.goal(link.leg.scope))
         return link.leg
 
     def _drop_stage(self, link: Link) -> None:

@@ -37,12 +37,23 @@ class Blocked:
 
 
 def find_path(
-    space: Space, start: Floats, first: int, shunned: Sequence[Shunned], memory: int
+    space: Space,
+    start: Floats,
+    first: int,
+    shunned: Sequence[Shunned],
+    memory: int,
+    until: tuple[int, Floats] | None = None,
 ) -> dict[int, Floats] | Blocked:
-    """The corners of the path, in cells, for each heading from `first` on. Each part begins where the last ended."""
-    path = {}
+    """The corners of the path, in cells, for each heading from `first` on. Each part begins where the last ended.
+
+    `until` is a last heading, and the places that the path ends with in place of that waypoint.
+    """
+    path: dict[int, Floats] = {}
     for heading in range(first, len(space.waypoints)):
         search = _Search(space, heading, [gap for gap in shunned if gap.heading == heading], memory)
+        if until and heading == until[0]:
+            found = search.leg(start, until[1][0])
+            return found if isinstance(found, Blocked) else path | {heading: np.vstack([found, until[1]])}
         found = search.leg(start)
         if isinstance(found, Blocked):
             return found
@@ -62,9 +73,10 @@ class _Search:
     shunned: list[Shunned]
     memory: int
 
-    def leg(self, start: Floats) -> Floats | Blocked:
+    def leg(self, start: Floats, short: Floats | None = None) -> Floats | Blocked:
         space, want = self.space, self.space.taste.want
         end, landing = space.waypoints[self.heading], space.kind(self.heading) == "descent"
+        end = end if short is None else short
         line = sample(start, end)
         room = np.minimum(space.room(self.heading, line, want), space.height_room(self.heading, line[:, 2]))
         for gap in self.shunned:
@@ -74,7 +86,7 @@ class _Search:
         wide[0] = True
         if wide.all() and room.min() > 0:
             return np.array([start, end])
-        radius = float(space.pad_radius.min()) if landing else space.reach
+        radius = 2.0 if short is not None else float(space.pad_radius.min()) if landing else space.reach
         cuts = self._cuts(room >= want - 1e-6)
         corners = [start]
         for begin, cut in zip([0, *cuts], [*cuts, len(line) - 1], strict=True):

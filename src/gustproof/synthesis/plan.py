@@ -33,6 +33,7 @@ class Stage:
     leg: Leg
     goal: Region
     terminal: Terminal | None = None
+    hover: int = 0  # which step of a hover it is, from 1; such a stage is never solved
 
     @property
     def game(self) -> FlightGame:

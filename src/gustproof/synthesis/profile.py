@@ -30,10 +30,12 @@ class Nominal:
         return self.places - self.velocities / 2
 
 
-def plan_profile(space: Space, path: Mapping[int, Floats], slow: Sequence[Floats], speed: float = 0.0) -> Nominal:
+def plan_profile(
+    space: Space, path: Mapping[int, Floats], slow: Sequence[Floats], speed: float = 0.0, final: float = 0.0
+) -> Nominal:
     """Straight runs at bounded acceleration, joined by parabolas that cut each corner as far as there is room.
 
-    It starts at `speed`, ends at rest, and is as slow as the wind allows near each place in `slow`.
+    It starts at `speed`, ends at `final`, and is as slow as the wind allows near each place in `slow`.
     """
     corners, headings = _corners(path)
     runs = np.diff(corners, axis=0)
@@ -51,7 +53,7 @@ def plan_profile(space: Space, path: Mapping[int, Floats], slow: Sequence[Floats
     caps = np.minimum(_top_speeds(space, directions)[run], _narrow_speeds(space, nodes, headings[run], slow))
     caps[ends], caps[ends + 1] = np.minimum(caps[ends], blend_speeds), np.minimum(caps[ends + 1], blend_speeds)
     caps = np.maximum(caps, CRAWL)
-    caps[0], caps[-1] = max(speed, CRAWL), CRAWL
+    caps[0], caps[-1] = max(speed, CRAWL), max(final, CRAWL)
     gaps = np.linalg.norm(np.diff(nodes, axis=0), axis=1)
     gaps[ends] = 0
     gain = np.append(0, np.cumsum(2 * gaps * _accelerations(space, directions)[run[1:]]))

@@ -9,17 +9,17 @@ import numpy as np
 from gustproof.arrays import Triple, triple
 from gustproof.certificate import Certificate
 from gustproof.check import check_certificate
-from gustproof.errors import InputError
 from gustproof.lattice import Scope
 from gustproof.mission import Mission
 from gustproof.solver import default_memory, estimate_bytes, warm_up
 from gustproof.synthesis import explain
 from gustproof.synthesis.certify import certify
 from gustproof.synthesis.chain import Link
+from gustproof.synthesis.hover import search_hovering, traces_hovering
 from gustproof.synthesis.path import Blocked
 from gustproof.synthesis.plan import Plan
 from gustproof.synthesis.result import Certified, LegReport, Refused, Synthesis
-from gustproof.synthesis.sortie import ATTEMPTS, Lost, Progress, search
+from gustproof.synthesis.sortie import ATTEMPTS, Lost, Progress
 from gustproof.synthesis.space import Space
 from gustproof.synthesis.suggest import advise
 from gustproof.synthesis.tables import Tables
@@ -63,15 +63,15 @@ class _Run:
     def route(self, mission: Mission) -> Synthesis:
         spaces = [Space.of(sortie) for sortie in mission.sorties]
         for space in spaces:
-            if space.mission.route.hovers:
-                raise InputError(f"{mission.name}: `hover` in `route.stops` cannot be certified. Remove that stop.")
             if refusal := explain.hopeless(space):
                 return refusal
         plans, certificates, legs = [], [], []
         for number, space in enumerate(spaces):
             tables = Tables(self.memory, self.executor)
             start = np.zeros((1, 6), np.int64)
-            found = search(space, start, 1, tables, self.progress, self.attempts)
+            found = search_hovering(space, start, 1, tables, self.progress, self.attempts)
+            if isinstance(found, Refused):
+                return found
             if isinstance(found, Blocked):
                 return explain.blocked(space, found, self.memory)
             legs += _reports(space, found.links if isinstance(found, Lost) else found, number)
@@ -80,7 +80,7 @@ class _Run:
             self.progress("Following every wind", 0, 1)
             stages = tuple(link.stage for link in found if link.stage)
             plans.append(Plan(stages))
-            certificates.append(certify(space, stages, tables.traces(stages, start)))
+            certificates.append(certify(space, stages, traces_hovering(tables, stages, start)))
         certificate = _joined(certificates)
         self.progress("Checking the certificate", 0, 1)
         verdict = check_certificate(certificate, mission)
@@ -100,7 +100,7 @@ def _reports(space: Space, links: list[Link], sortie: int) -> list[LegReport]:
 
     reports = []
     for link in links:
-        if link.stage is not None:
+        if link.stage is not None and link.stage.hover <= 1:
             leg, terminal = link.stage.leg, link.stage.terminal
             goal = terminal.scope if terminal and link.stage.goal.any() else link.stage.goal.bounds()
             figures = leg.scope.size, link.seconds, estimate_bytes(leg.scope), link.extension

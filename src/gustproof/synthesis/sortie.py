@@ -1,15 +1,16 @@
 """The search for one sortie: a path, a profile, a chain; and when that is lost, a slower profile or another path."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gustproof.arrays import Floats, Ints
+from gustproof.lattice import Region, Scope
 from gustproof.synthesis.chain import Chain, Link, Loss
 from gustproof.synthesis.legs import WIDEST, cut
 from gustproof.synthesis.path import Blocked, Shunned, find_path
-from gustproof.synthesis.profile import plan_profile, slow_radius
+from gustproof.synthesis.profile import Nominal, plan_profile, slow_radius
 from gustproof.synthesis.space import Space
 from gustproof.synthesis.tables import Tables
 
@@ -28,8 +29,24 @@ class Lost:
     room: float
 
 
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """An end short of the landing: the path runs through `places` and ends at `speed`, in `goal`."""
+
+    heading: int
+    places: Floats  # cells
+    speed: float
+    goal: Callable[[Scope], Region]
+
+
 def search(
-    space: Space, starts: Ints, first: int, tables: Tables, progress: Progress, attempts: int = ATTEMPTS
+    space: Space,
+    starts: Ints,
+    first: int,
+    tables: Tables,
+    progress: Progress,
+    attempts: int = ATTEMPTS,
+    ending: Ending | None = None,
 ) -> list[Link] | Blocked | Lost:
     """Solved links that win from all of `starts`, which head for waypoint `first`; or why there are none."""
     start = starts.mean(0)
@@ -37,14 +54,15 @@ def search(
     shunned: list[Shunned] = []
     losses: list[Lost] = []
     path = None
+    until = (ending.heading, ending.places) if ending else None
     for attempt in range(attempts):
         if path is None:
             progress("Finding a path", 0, 1)
-            path = find_path(space, start[:3] + start[3:] / 2, first, shunned, tables.memory)
+            path = find_path(space, start[:3] + start[3:] / 2, first, shunned, tables.memory, until)
         if isinstance(path, Blocked):
             break
-        nominal = plan_profile(space, path, slow, float(np.linalg.norm(start[3:])))
-        links = [Link(stretch) for stretch in cut(space, nominal, starts, first)]
+        nominal = plan_profile(space, path, slow, float(np.linalg.norm(start[3:])), ending.speed if ending else 0.0)
+        links = _links(space, nominal, starts, first, ending)
         text = f"Solving legs, attempt {attempt + 1}" if attempt else "Solving legs"
         chain = Chain(space, links, tables, lambda done, total: progress(text, done, total))  # noqa: B023
         # The full velocity box is dear at speed, so slowing down is tried first.
@@ -64,6 +82,16 @@ def search(
         return losses[-1]
     assert isinstance(path, Blocked)
     return path
+
+
+def _links(space: Space, nominal: Nominal, starts: Ints, first: int, ending: Ending | None) -> list[Link]:
+    if ending is None:
+        return [Link(stretch) for stretch in cut(space, nominal, starts, first)]
+    if ending.speed:  # a profile's last samples stand still
+        part = slice(max(len(nominal.places) - 3, 1))
+        nominal = Nominal(nominal.places[part], nominal.velocities[part], nominal.headings[part])
+    *before, last = (stretch for stretch in cut(space, nominal, starts, first) if stretch.heading <= ending.heading)
+    return [*map(Link, before), Link(replace(last, arrives=False), goal=ending.goal)]
 
 
 def _locate(space: Space, links: list[Link], loss: Loss) -> Lost:
