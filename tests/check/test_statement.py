@@ -12,7 +12,7 @@ from gustproof.check import statement
 SMALL = {
     "map": {"size": [40, 30, 9]},
     "route": {"waypoints": [[6, 6, 0], [6, 6, 4], [20, 6, 4], [20, 7, 4], [20, 18, 4], [20, 18, 0]], "reach": 3},
-    "grid": {"cell": 0.6, "step": 0.8},
+    "grid": {"cell": 0.64, "step": 0.8},
 }
 
 

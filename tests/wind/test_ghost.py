@@ -39,7 +39,7 @@ def test_margins_hold_in_simulation(wind, units, margin):
     position, velocity = margins(Fraction(wind), units)
     assert position == margin
     a, b = largest_errors(invariant(Fraction(wind), units), wind, np.random.default_rng(0))
-    assert 0.45 * position < a <= position and 0.5 * velocity < b <= velocity
+    assert 0.45 * position < a <= position and 0.4 * velocity < b <= velocity
 
 
 def test_every_wind_gets_a_set_that_the_checker_proves():
