@@ -5,6 +5,7 @@ A hidden path joins the waypoints, and no obstacle comes near it. Most scenarios
 
 import sys
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def distances(points, box):
 
 
 def line(corners):
-    return np.concatenate([np.linspace(a, b, 120) for a, b in zip(corners[:-1], corners[1:], strict=True)])
+    return np.concatenate([np.linspace(a, b, 120) for a, b in pairwise(corners)])
 
 
 def scenario(seed):

@@ -16,7 +16,8 @@ from gustproof.synthesis.space import Space
 from gustproof.synthesis.tables import Question, Tables
 
 THIN = 0.15  # a leg is thin if a smaller share of the states round its entry win
-BETWEEN = 2  # the most extensions for a leg that is merely downstream of a loss
+BEYOND = 3  # legs downstream of a loss that may be its cause without looking thin
+BETWEEN = 2  # the most extensions for a leg that is merely near a loss
 MAX_STATES = 400_000_000  # of a widened leg, whatever the memory
 
 
@@ -75,6 +76,9 @@ class Chain:
             self.progress(last - index, len(links))
             link, alive = links[index], self._visit(index)
             if index and link.won < THIN and link.extension < link.allowed and self._extend(index, widest):
+                # The goal at a waypoint is no larger than the part of its ball that the next leg covers.
+                if link.stretch.arrives and index < last and links[index + 1].extension == 0:
+                    index += self._extend(index + 1, widest)
                 index = min(index + 1, last)
             elif alive:
                 index -= 1
@@ -97,14 +101,14 @@ class Chain:
         return Loss(narrow, thin, empty, False)
 
     def _widen(self, loss: Loss, widest: int) -> list[int]:
-        """Extend the links round where the trouble starts; once those are at their widest, the ones between."""
+        """Extend the links round where the trouble starts; once those are at their widest, their neighbours."""
         span = range(max(loss.empty - 1, 0), min(loss.narrow + 2, len(self.links)))
         for index in span:
             self.links[index].allowed = min(self.links[index].allowed + 1, widest)
         near = [i for i in span if min(abs(i - loss.thin), abs(i - loss.narrow)) <= 1]
-        between = [i for i in span if i not in near]
+        further = range(span.start, min(span.stop + BEYOND, len(self.links)))
         return [i for i in near if self._extend(i, widest)] or [
-            i for i in between if self._extend(i, min(widest, BETWEEN))
+            i for i in further if self._extend(i, min(widest, BETWEEN))
         ]
 
     def _visit(self, index: int) -> bool:
