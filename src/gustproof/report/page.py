@@ -1,74 +1,153 @@
-"""One HTML file with the verdict, a plan view and a height profile."""
+"""The report: one HTML file that opens offline. Its words and its plan view need no script, and are what it prints."""
 
 import os
+from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.util import find_spec
+from pathlib import Path
+from string import Template
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from gustproof.arrays import Floats
-from gustproof.files import write_text
-from gustproof.flight import Flight, Flights
+from gustproof import __version__
+from gustproof.errors import InputError
+from gustproof.files import atomic
+from gustproof.flight import Flights
 from gustproof.mission import Mission
+from gustproof.report.layers import Event, Finding, Layer, Style
+from gustproof.report.payload import encode
+from gustproof.report.plan import INK, plan_svg, stroke
+from gustproof.report.scene import Scene, compose
+from gustproof.report.slices import Slices, value_slices
 
 if TYPE_CHECKING:
     from gustproof.synthesis.result import Synthesis
 
-MAX_BOXES = 20_000
-STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:60rem;margin:2rem auto;padding:0 1rem;color:#222}
-svg{width:100%;max-height:80vh;background:#f4f4f0}polyline{fill:none;stroke-width:2;vector-effect:non-scaling-stroke}"""
+ASSETS = Path(__file__).with_name("assets")
+SCRIPTS = ("data", "view", "overlay", "charts", "slice", "controls")
 
 
 def write_report(
-    path: str | os.PathLike[str], mission: Mission, synthesis: "Synthesis", flights: Flights | None = None
+    path: str | os.PathLike[str],
+    mission: Mission,
+    synthesis: "Synthesis",
+    flights: Flights | None = None,
+    layers: Iterable[Layer] = (),
 ) -> None:
-    """Write the report. `flights` is None if nothing was flown."""
-    if synthesis.guaranteed:
-        verdict = f"Guaranteed to land within {synthesis.worst_case_steps * mission.grid.step:g} s."
-    else:
-        verdict = f"No guarantee. {synthesis.reason}"
-    body = f"<h1>{escape(mission.name)}</h1><p><strong>{escape(verdict)}</strong></p>"
-    shown = []
-    if flights is not None:
-        shown = [(flights.still_air, "blue"), (flights.worst_wind, "purple"), (flights.critical, "red")]
-        body += f"<p>{flights.landed} of {len(flights)} flights landed. Blue: still air. Purple: the worst wind. "
-        body += "Red: the closest run. Dashed: the route as filed.</p>"
-    body += f"<h2>Plan</h2>{_plan(mission, shown)}"
-    if shown:
-        body += f"<h2>Height over time</h2>{_profile(shown)}"
-    head = f'<meta charset="utf-8"><title>{escape(mission.name)}</title><style>{STYLE}</style>'
-    write_text(path, f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>\n')
+    """Write the report of a result. `flights` is None if nothing was flown; `layers` adds to the picture."""
+    page = report_html(mission, synthesis, flights, layers)
+    with atomic(path) as file:
+        file.write(page.encode(errors="replace"))  # a file's name need not be valid Unicode
 
 
-def _plan(mission: Mission, shown: list[tuple[Flight, str]]) -> str:
-    west, south, _, east, north, top = mission.world.bounds
-    boxes = mission.world.boxes
-    shapes = [
-        f'<rect x="{x:.2f}" y="{-far_y:.2f}" width="{far_x - x:.2f}" height="{far_y - y:.2f}" '
-        f'fill="hsl(0 0% {80 - 45 * min(height / (top or 1), 1):.0f}%)"/>'
-        for x, y, _, far_x, far_y, height in boxes[np.argsort(boxes[:, 5])[-MAX_BOXES:]].tolist()
-    ]
-    shapes += [_line(sortie.route.waypoints[:, :2], "black", 'stroke-dasharray="6"') for sortie in mission.sorties]
-    shapes += [_line(flight.position_at(_times(flight))[:, :2], colour) for flight, colour in shown]
-    return f'<svg viewBox="{west} {-north} {east - west} {north - south}">{"".join(shapes)}</svg>'
+def report_html(
+    mission: Mission, synthesis: "Synthesis", flights: Flights | None = None, layers: Iterable[Layer] = ()
+) -> str:
+    scene = compose(mission, synthesis, flights, layers)
+    slices = value_slices(synthesis) if synthesis.guaranteed else []
+    said, findings = scene.words, scene.every(Finding)
+    alarms = [finding.text for finding in findings if finding.alarm]
+    remarks = [finding.text for finding in findings if not finding.alarm]
+    notices = dict.fromkeys(notice for sortie in mission.sorties for notice in sortie.notices)
+    texts = {"name": mission.name, "tone": said.tone, "headline": said.headline, "lead": said.lead}
+    texts |= {"scope": said.scope, "command": said.command, "version": __version__}
+    texts |= {"scene_notes": " ".join(_scene_notes(scene)), "slice_note": _slice_note(scene, slices)}
+    markup = {
+        "alarms": "".join(f'<p class="alarm" role="alert">{escape(text)}</p>' for text in alarms),
+        "remarks": "".join(f'<p class="lead">{escape(text)}</p>' for text in remarks),
+        "facts": "".join(
+            f"<div><dt>{escape(name)}</dt><dd><b>{escape(figure)}</b><span>{escape(remark)}</span></dd></div>"
+            for name, figure, remark in said.facts
+        ),
+        "proviso": said.proviso
+        and f'<p class="proviso"><b>Assumed:</b> {escape(said.proviso)} <a href="#statement">All terms</a></p>',
+        "suggestions": _list("Each of these changes was solved again, and is guaranteed", said.suggestions),
+        "promises": _list("Promised", said.promises),
+        "assumptions": _list("Assumed", said.assumptions),
+        "notices": _list("Changed in reading the scenario", list(notices)),
+        "events": _list("In flight", [f"At {event.time:g} s: {event.text}" for event in scene.every(Event)]),
+        "hashes": "".join(f"<dt>{escape(name)}</dt><dd>{escape(digest)}</dd>" for name, digest in said.hashes)
+        or "<dt>The scenario came from no file.</dt>",
+        "plan": plan_svg(scene),
+        "key": _key(scene),
+        "legs": _legs(scene),
+        "style": _asset("page.css"),
+        "data": encode(scene, slices),
+        "renderer": _renderer(),
+        "scripts": "".join(_asset(f"{name}.js") for name in SCRIPTS),
+    }
+    return Template(_asset("page.html")).substitute({name: escape(text) for name, text in texts.items()} | markup)
 
 
-def _profile(shown: list[tuple[Flight, str]]) -> str:
-    end = max(max(flight.duration for flight, _ in shown), 1.0)
-    heights = np.concatenate([flight.position[:, 2] for flight, _ in shown])
-    low, high = heights.min() - 1, heights.max() + 1
-    lines = [
-        _line(np.column_stack([_times(flight), flight.position_at(_times(flight))[:, 2]]), colour)
-        for flight, colour in shown
-    ]
-    frame = f'viewBox="0 {-high} {end} {high - low}" preserveAspectRatio="none" height="200"'
-    return f"<svg {frame}>{''.join(lines)}</svg><p>0 to {end:g} s; {low:.0f} to {high:.0f} m.</p>"
+def _asset(name: str) -> str:
+    return (ASSETS / name).read_text(encoding="utf-8")
 
 
-def _times(flight: Flight) -> Floats:
-    return np.linspace(flight.time[0], flight.time[-1], min(3 * len(flight.time), 3000))
+def _renderer() -> str:
+    """plotly.js, read from its installed package. Importing that would take longer than all the rest."""
+    spec = find_spec("plotly")
+    for folder in (spec and spec.submodule_search_locations) or ():
+        if (script := Path(folder, "package_data", "plotly.min.js")).is_file():
+            return script.read_text(encoding="utf-8").replace("</script", r"<\/script")
+    raise InputError("The report needs plotly.min.js, which comes with plotly. Run: pip install plotly")
 
 
-def _line(points: Floats, colour: str, more: str = "") -> str:
-    corners = " ".join(f"{x:.2f},{-y:.2f}" for x, y in points.tolist())
-    return f'<polyline points="{corners}" stroke="{colour}" {more}/>'
+def _list(title: str, sentences: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
+    return items and f"<h3>{title}</h3><ul>{items}</ul>"
+
+
+def _key(scene: Scene) -> str:
+    lines = {"Route as filed": stroke(Style(INK, "dash"), 1)}
+    lines |= {tube.layer.label: f'{stroke(Style(tube.layer.colour), 9)} opacity=".6"' for tube in scene.tubes}
+    lines |= {track.label: stroke(track.style, 2) for track in scene.tracks}
+    return "".join(
+        f'<span><svg width="26" height="10"><path d="M0 5h26" {paint}/></svg>{escape(label)}</span>'
+        for label, paint in lines.items()
+    )
+
+
+def _scene_notes(scene: Scene) -> list[str]:
+    notes = ["Axes are to scale, in metres."]
+    if scene.tubes:
+        size = max(tube.voxels.size for tube in scene.tubes)
+        grown = ", grown by the margin" if scene.mission.margin.distance else ""
+        notes.append(f"The tube is everywhere that any covered wind can take the vehicle{grown}, drawn to {size:g} m.")
+    if scene.other_runs:
+        notes.append("Of the random flights, the one that came nearest to failing is played.")
+    return [*notes, *scene.scenery.notes]
+
+
+def _slice_note(scene: Scene, slices: Sequence[Slices]) -> str:
+    which = (
+        "every leg" if len(slices) == len(scene.legs) else f"{len(slices)} of the {len(scene.legs)} legs, evenly spread"
+    )
+    return (
+        f"To stay small, this page holds {which}: the heights nearest to the flights, at the vertical speed most "
+        "flown, with values to about 1% of their range. Wide scopes and velocity windows are thinned."
+    )
+
+
+def _legs(scene: Scene) -> str:
+    if not scene.legs:
+        return ""
+    several, rows = len(scene.mission.sorties) > 1, []
+    for number, leg in enumerate(scene.legs):
+        aim = f"{f'{leg.sortie + 1}.' * several}{leg.heading}"
+        figures = f"{leg.states:,}", f"{leg.seconds * 1000:,.0f}", f"{leg.bytes / 2**20:,.1f}", leg.extensions
+        rows.append((number, escape(leg.kind), aim, *figures))
+    states, seconds, extensions = (
+        sum(getattr(leg, n) for leg in scene.legs) for n in ("states", "seconds", "extensions")
+    )
+    most = max(leg.bytes for leg in scene.legs) / 2**20
+    total = "All", "", "", f"{states:,}", f"{seconds * 1000:,.0f}", f"≤ {most:,.1f}", extensions
+    head = "Leg", "Kind", "To", "States", "Time, ms", "Memory, MiB", "Exten&shy;sions"
+
+    def cells(row: Sequence[object], tag: str = "td") -> str:
+        return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in row)}</tr>"
+
+    return (
+        '<section id="legs" class="card"><h2>Legs</h2><p class="note">Each leg is one game. “To” is the waypoint that '
+        'it heads for, and an extension is a widening of its scope.</p><div class="scroll" tabindex="0"><table>'
+        f"<thead>{cells(head, 'th')}</thead><tbody>{''.join(map(cells, rows))}</tbody><tfoot>{cells(total)}</tfoot>"
+        "</table></div></section>"
+    )

@@ -1,0 +1,90 @@
+
+// The profiles: one chart for each quantity, with a cursor at the vehicle.
+
+const MARGIN = { l: 38, r: 12, t: 19, b: 24 };
+const FLAT = { displayModeBar: false, responsive: true };
+const AXIS = { gridcolor: "#edf0f3", zeroline: false, fixedrange: true };
+const PAPER = { font: { family: FONT, size: 11, color: SOFT }, showlegend: false, dragmode: false };
+
+class Profile {
+  constructor(profile) {
+    Object.assign(this, profile, { plot: make("div"), cursor: make("i", { hidden: !data.tracks.length }) });
+    const ends = profile.lines.map((line) => line.along.at(-1));
+    this.end = Math.max(...(profile.timed ? ends : [data.waypoints.at(-1).station]), 1e-3);
+    const heading = make("h3", {}, profile.title, make("span", {}, `, ${profile.unit}`));
+    this.node = make("div", { className: "chart" }, heading, this.plot, this.cursor);
+  }
+
+  visible(line) {
+    return line.track === null || state.on.get(data.tracks[line.track].label);
+  }
+
+  traces() {
+    const edge = { mode: "lines", line: { width: 0 }, hovertemplate: `%{y:.2f} ${plain(this.unit)}` };
+    const band = !this.band ? [] : [
+      { ...edge, x: this.band[0], y: this.band[1], name: "Least" },
+      { ...edge, x: this.band[0], y: this.band[2], name: "Most", fill: "tonexty", fillcolor: "rgba(245,163,26,.32)" },
+    ];
+    const lines = this.lines.map((line) => ({
+      ...edge,
+      x: line.along,
+      y: line.values,
+      name: plain(data.tracks[line.track]?.label ?? this.title),
+      visible: this.visible(line),
+      line: { color: line.colour, width: 1.5, dash: data.dashes[line.dash].map((part) => `${1.6 * part}px`).join() || "solid" },
+    }));
+    return [...band, ...lines];
+  }
+
+  /** The top of the axis. Far obstacles would flatten the part of a clearance that matters. */
+  top() {
+    const values = [this.band?.[2] ?? [], ...this.lines.map((line) => line.values)].flatMap((each) => [...each]);
+    const sorted = Float32Array.from(values.filter(Number.isFinite)).sort();
+    const limit = Math.max(0, ...this.limits.map((each) => each.value)), most = sorted.at(-1) ?? 0;
+    const cap = this.title === "Clearance" ? Math.max(2.5 * sorted[sorted.length >> 1], 6 * limit) : Infinity;
+    return Math.max(1.08 * Math.min(most, cap), 1.25 * limit) || 1;
+  }
+
+  draw() {
+    const shapes = this.limits.map(({ value, span }) => (
+      { type: "line", x0: span[0], x1: span[1], y0: value, y1: value, line: { color: INK, width: 1.2 } }
+    ));
+    const distinct = new Map(this.limits.map((limit) => [limit.label, limit]));
+    const annotations = [...distinct.values()].map(({ label, value, span }) => ({
+      text: plain(label), x: (span[0] + span[1]) / 2, y: value, showarrow: false, borderpad: 1,
+      bgcolor: "rgba(255,255,255,.92)", font: { color: INK },
+    }));
+    const room = (this.end * 24) / this.plot.clientWidth;
+    let last = -Infinity;
+    for (const { label, station } of this.timed ? [] : data.waypoints) {
+      const upright = { x0: station, x1: station, y0: 0, y1: 1, yref: "paper" };
+      shapes.push({ type: "line", ...upright, layer: "below", line: { color: "#d5dae1", width: 1 } });
+      if (station - last < room) continue;
+      annotations.push({ text: `<b>${label}</b>`, x: (last = station), y: 1, yref: "paper", yanchor: "bottom", showarrow: false });
+    }
+    const xaxis = { ...AXIS, range: [0, this.end], showgrid: false, ticks: "outside", ticklen: 4, tickcolor: "#d5dae1", ticksuffix: this.timed ? " s" : " m", hoverformat: ".0f", nticks: Math.min(12, this.plot.clientWidth / 70) | 0 };
+    const yaxis = { ...AXIS, range: [0, this.top()], nticks: 5, ticklabelstandoff: 4 };
+    const layout = { ...PAPER, margin: MARGIN, xaxis, yaxis, shapes, annotations, hovermode: "x unified" };
+    return Plotly.react(this.plot, this.traces(), layout, FLAT);
+  }
+
+  point() {
+    const line = this.lines.find((each) => each.track === state.flight);
+    const at = this.timed ? state.time : line && sampleAt(data.tracks[state.flight].time, state.time)[1](line.along);
+    const share = clamp((at ?? 0) / this.end, 0, 1);
+    this.cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+  }
+}
+
+function buildProfiles() {
+  const profiles = data.profiles.map((profile) => new Profile(profile));
+  element("profiles").hidden = !profiles.length;
+  element("band-note").hidden = !profiles.some((profile) => profile.band);
+  profiles.forEach((profile, index) => {
+    element("charts").append(profile.node);
+    if (profile.timed === profiles[index + 1]?.timed) return;
+    const axis = profile.timed ? "Time of flight" : "Distance along the route, with the waypoints' numbers above";
+    element("charts").append(make("p", { className: "axis" }, axis));
+  });
+  return profiles;
+}

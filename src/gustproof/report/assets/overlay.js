@@ -1,0 +1,192 @@
+
+// What lies over the 3-D view: labels, and the markers and arrows that move. Moving a trace would rebuild every mesh.
+
+function drawMarker(pen, shape, x, y, size, colour) {
+  const [corners, turn, reach] = { circle: [24, 0, 1], square: [4, 0.5, 1.25], triangle: [3, 0, 1.4], diamond: [4, 0, 1.3] }[shape];
+  pen.beginPath();
+  for (let corner = 0; corner < corners; corner++) {
+    const angle = ((corner + turn) / corners) * 2 * Math.PI;
+    pen.lineTo(x + size * reach * Math.sin(angle), y - size * reach * Math.cos(angle));
+  }
+  pen.closePath();
+  Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: size / 2 });
+  pen.stroke();
+  pen.fill();
+}
+
+class Overlay {
+  constructor(canvas, view) {
+    Object.assign(this, { canvas, view, pen: canvas.getContext("2d") });
+    this.paths = data.tracks.map((track) => pointsOf(track.position));
+    // Arrows of one unit share one scale, on which the strongest is a fixed length.
+    this.strongest = {};
+    for (const track of data.tracks) {
+      for (const [vector, units] of [[track.control, "m/s²"], [track.wind, track.windUnit]]) {
+        this.strongest[units] = Math.max(this.strongest[units] ?? 1e-9, ...pointsOf(vector).map(norm));
+      }
+    }
+  }
+
+  draw() {
+    const { canvas, pen } = this, ratio = devicePixelRatio;
+    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    Object.assign(canvas, { width: this.width * ratio, height: this.height * ratio });
+    pen.scale(ratio, ratio);
+    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
+    this.project = this.view.projector();
+    const buttons = element("cameras");
+    this.taken = [[this.width - buttons.offsetWidth / 2 - 12, 28, buttons.offsetWidth / 2 + 4, 20], [34, this.height - 34, 30, 30]];
+    data.tracks.forEach((track, index) => state.on.get(track.label) && this.seeThrough(track, this.paths[index]));
+    data.traffic.forEach((each) => state.on.get(each.label) && this.traffic(each));
+    if (data.trouble) this.ring(data.trouble, "Trouble spot", ALARM);
+    const event = data.events.findLast((each) => each.time <= state.time);
+    if (event?.where) this.ring(event.where, `${figure(event.time)} s`, event.alarm ? ALARM : WIND);
+    if (state.on.get("Waypoints")) this.waypoints();
+    if (state.camera !== "follow") this.ticks();
+    data.tracks.forEach((track, index) => index !== state.flight && this.vehicle(track, false));
+    if (data.tracks.length) this.vehicle(data.tracks[state.flight], true);
+    this.compass();
+  }
+
+  line(spots, colour, width) {
+    const { pen } = this;
+    pen.beginPath();
+    spots.forEach((spot, index) => spot && pen[spots[index - 1] ? "lineTo" : "moveTo"](spot[0], spot[1]));
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    pen.stroke();
+  }
+
+  /** A faint copy of a flight, so that it can be followed behind buildings. */
+  seeThrough(track, path) {
+    this.pen.globalAlpha = 0.3;
+    this.line(path.map(this.project), track.colour, 1);
+    this.pen.globalAlpha = 1;
+  }
+
+  /** Claim a box of the stage for a label, if it is on the stage and free. */
+  claim(x, y, halfWidth, halfHeight) {
+    const inside = x > halfWidth && x < this.width - halfWidth && y > halfHeight && y < this.height - halfHeight;
+    const free = this.taken.every(([u, v, w, h]) => Math.abs(x - u) >= halfWidth + w || Math.abs(y - v) >= halfHeight + h);
+    return inside && free && this.taken.push([x, y, halfWidth, halfHeight]);
+  }
+
+  /** A label on a short stalk, in the first free place round a spot. */
+  badge([x, y], text, colour, { gap = 0, below = false } = {}) {
+    const { pen } = this;
+    if (x < 0 || x > this.width || y < 0 || y > this.height) return;
+    pen.font = `600 12px ${FONT}`;
+    const half = Math.max(pen.measureText(text).width / 2 + 6, 10);
+    for (const stalk of [24, 42]) {
+      for (const turn of [0, 1, -1, 2, -2, 3, -3, 4]) {
+        const angle = (turn * Math.PI) / 4, reach = stalk + gap;
+        const u = x + (reach + half - 10) * Math.sin(angle), v = y - reach * Math.cos(angle) * (below ? -1 : 1);
+        if (!this.claim(u, v, half + 1, 11)) continue;
+        const from = gap / Math.hypot(u - x, v - y);
+        this.line([[x + (u - x) * from, y + (v - y) * from], [u, v]], colour, 1.2);
+        pen.beginPath();
+        pen.roundRect(u - half, v - 10, 2 * half, 20, 10);
+        Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 2.5 });
+        pen.stroke();
+        pen.fill();
+        pen.fillStyle = "#fff";
+        pen.fillText(text, u, v + 0.5);
+        return;
+      }
+    }
+  }
+
+  waypoints() {
+    const spots = data.waypoints.map((waypoint) => this.project(waypoint.at));
+    for (const spot of spots.filter(Boolean)) {
+      drawMarker(this.pen, "circle", spot[0], spot[1], 2.5, INK);
+      this.taken.push([spot[0], spot[1], 4, 4]);
+    }
+    data.waypoints.forEach(({ label, at }, index) => {
+      const over = (other) => other && other.at[0] === at[0] && other.at[1] === at[1] && other.at[2] > at[2];
+      const below = over(data.waypoints[index + 1]) || over(data.waypoints[index - 1]);
+      if (spots[index]) this.badge(spots[index], label, INK, { below });
+    });
+  }
+
+  ring(place, text, colour) {
+    const spot = this.project(place), { pen } = this;
+    if (!spot) return;
+    const radius = clamp(2.5 * data.cell * spot[2], 12, 60);
+    pen.beginPath();
+    pen.arc(spot[0], spot[1], radius, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: colour + "14", strokeStyle: colour, lineWidth: 2 });
+    pen.fill();
+    pen.stroke();
+    this.badge(spot, text, colour, { gap: radius });
+  }
+
+  traffic(mover) {
+    const spot = this.project(positionAt(mover, state.time)), { pen } = this;
+    if (!spot || state.time < mover.time[0] || state.time > mover.time.at(-1)) return;
+    const [x, y] = spot, radius = Math.max(mover.radius * spot[2], 4);
+    pen.fillStyle = pen.createRadialGradient(x - radius / 3, y - radius / 3, 0, x, y, radius);
+    pen.fillStyle.addColorStop(0, "#ffffffd0");
+    pen.fillStyle.addColorStop(1, mover.colour);
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.fill();
+  }
+
+  /** Metres along the two edges of the map that are nearest to the camera. */
+  ticks() {
+    const { pen } = this, step = data.gridStep, middle = this.project(scaled(data.size.with(2, 0), 0.5));
+    Object.assign(pen, { font: `11px ${FONT}`, fillStyle: SOFT });
+    for (const axis of middle ? [0, 1] : []) {
+      const on = (along, side) => [0, 0, 0].with(axis, along).with(1 - axis, side);
+      const nearness = (side) => this.project(on(data.size[axis] / 2, side))?.[2] ?? Infinity;
+      const far = nearness(data.size[1 - axis]) > nearness(0) * 1.0001, side = far ? data.size[1 - axis] : 0;
+      const first = Math.ceil(data.origin[axis] / step) * step;
+      for (let value = first; value <= data.origin[axis] + data.size[axis]; value += step) {
+        const along = value - data.origin[axis], spot = this.project(on(along, side));
+        const beyond = this.project(on(along, side + (far ? step : -step) / 50));
+        if (!spot || !beyond) continue;
+        const text = `${figure(value)} m`, half = pen.measureText(text).width / 2 + 3;
+        const out = unit([beyond[0] - spot[0], beyond[1] - spot[1]]);
+        const x = spot[0] + out[0] * (half + 6), y = spot[1] + out[1] * 14;
+        if (this.claim(x, y, half, 8)) pen.fillText(text, x, y);
+      }
+    }
+  }
+
+  vehicle(track, chosen) {
+    const here = positionAt(track, state.time), spot = this.project(here);
+    if (!spot || !state.on.get(track.label)) return;
+    if (chosen) {
+      const [index] = sampleAt(track.time, state.time);
+      for (const [vector, units, colour] of [[track.control, "m/s²", INK], [track.wind, track.windUnit, WIND]]) {
+        const metres = 64 / spot[2] / this.strongest[units];
+        this.arrow(spot, this.project(add(here, pointAt(vector, index), metres)), colour);
+      }
+    }
+    drawMarker(this.pen, track.marker, spot[0], spot[1], chosen ? 6 : 4.5, track.colour);
+  }
+
+  arrow(from, to, colour) {
+    const length = to ? Math.hypot(to[0] - from[0], to[1] - from[1]) : 0, { pen } = this;
+    if (length < 2) return;
+    pen.save();
+    pen.translate(from[0], from[1]);
+    pen.rotate(Math.atan2(to[1] - from[1], to[0] - from[0]));
+    const tip = length + 8, neck = tip - Math.min(10, length);
+    pen.beginPath();
+    for (const corner of [[0, 1.5], [neck, 1.5], [neck, 5.5], [tip, 0], [neck, -5.5], [neck, -1.5], [0, -1.5]]) pen.lineTo(...corner);
+    Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 2 });
+    pen.stroke();
+    pen.fill();
+    pen.restore();
+  }
+
+  compass() {
+    const { pen } = this, { view } = this.view.gl.cameraParams, x = 34, y = this.height - 34;
+    const angle = Math.atan2(view[4], view[0]), north = [Math.sin(angle), -Math.cos(angle)];
+    drawMarker(pen, "circle", x, y, 18, "#fff");
+    this.arrow([x - 17 * north[0], y - 17 * north[1]], [x - 3 * north[0], y - 3 * north[1]], SOFT);
+    Object.assign(pen, { font: `600 11px ${FONT}`, fillStyle: INK });
+    pen.fillText("N", x + 13 * north[0], y + 13 * north[1]);
+  }
+}

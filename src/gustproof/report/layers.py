@@ -1,0 +1,105 @@
+"""What can be added to a picture. Everything is in SI units, and times are on the flights' clock."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from gustproof.arrays import Floats, Triple
+from gustproof.certificate import Certificate
+from gustproof.flight import Flight
+
+Dash = Literal["solid", "dash", "dot", "dashdot"]
+Marker = Literal["circle", "square", "triangle", "diamond"]
+ALWAYS = (-math.inf, math.inf)
+
+
+class Style(NamedTuple):
+    """How a flight is told from the others: by colour, by line and by marker."""
+
+    colour: str
+    dash: Dash = "solid"
+    marker: Marker = "circle"
+
+
+STILL_AIR = Style("#1660d8", "solid", "circle")
+RANDOM_WIND = Style("#dc2626", "dash", "square")
+QUASI_STATIONARY = Style("#0f9147", "dashdot", "diamond")
+WORST_WIND = Style("#7b22b8", "dot", "triangle")
+AIRFRAME = Style("#111827", "solid", "diamond")
+TUBE, SCOPE, GOAL = "#f5a31a", "#3f7fb5", "#0d9488"
+
+
+@dataclass(frozen=True, eq=False)
+class Flown:
+    """A flight to draw and play. Playback starts on the last one that is given."""
+
+    label: str
+    flight: Flight
+    style: Style
+    covered: bool = False  # whether the certificate covers it, so that the band over all winds holds it
+    air: Floats | None = None  # (n, 3) m/s at the flight's samples, to show in the place of its `wind`
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """Everywhere that a certificate's flights can go, shown from one time until another."""
+
+    label: str  # layers of one label share one switch
+    certificate: Certificate
+    during: tuple[float, float] = ALWAYS
+    colour: str = TUBE
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    """Boxes that are not on the mission's map, shown from one time until another."""
+
+    label: str
+    boxes: Floats  # (n, 6)
+    during: tuple[float, float] = ALWAYS
+    colour: str = "#e0654a"
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """A ball that moves in straight lines between its samples, and is there from the first to the last."""
+
+    label: str
+    time: Floats  # (n,)
+    position: Floats  # (n, 3)
+    radius: float
+    colour: str = "#0e8f9c"
+
+
+@dataclass(frozen=True)
+class Event:
+    """A moment of the flight. It is marked on the time slider, and in the scene if it has a place."""
+
+    time: float
+    text: str
+    where: Triple | None = None
+    alarm: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A quantity over time, with its limit drawn in."""
+
+    title: str
+    unit: str
+    time: Floats
+    values: Floats
+    limit: float | None = None
+    limit_label: str = "limit"
+    style: Style = AIRFRAME
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A sentence for the head of the page. An alarm comes before the verdict, as it overrules it."""
+
+    text: str
+    alarm: bool = False
+
+
+Layer = Flown | Tube | Obstacles | Traffic | Event | Chart | Finding

@@ -1,0 +1,217 @@
+"""A scene as the page's scripts read it: JSON whose arrays are packed behind it, deflated and in base64.
+
+The 3-D view is a list of *parts*, each a mesh or a set of lines. A part names the switch that shows it and the times
+at which it is there, so the scripts need to know nothing about what it stands for.
+"""
+
+import base64
+import json
+import math
+import struct
+import zlib
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gustproof.arrays import Floats
+from gustproof.report import solids
+from gustproof.report.course import Track
+from gustproof.report.layers import ALWAYS, GOAL, RANDOM_WIND, SCOPE, Event, Obstacles, Style, Traffic
+from gustproof.report.mesh import EDGE, GRID, GROUND, Mesh, tints
+from gustproof.report.plan import DASHES, INK, grid_lines, grid_step
+from gustproof.report.profiles import Profile
+from gustproof.report.scene import Scene
+from gustproof.report.scenery import thinned
+from gustproof.report.slices import Slices
+
+OBSTACLES, WAYPOINTS, OTHER_RUNS, SCOPES, GOALS = "Obstacles", "Waypoints", "Other runs", "Leg scopes", "Leg goals"
+Json = dict[str, Any]
+
+
+def encode(scene: Scene, slices: Sequence[Slices]) -> str:
+    arrays = bytearray()
+
+    def pack(array: np.ndarray) -> Json:
+        if array.dtype == np.uint8:
+            kind = "u1"
+        elif array.dtype.kind == "f":
+            kind = "f4"
+        else:  # indices rise slowly, so their differences deflate well
+            kind, array = "i4", np.diff(array.ravel(), prepend=0)
+        entry = {"packed": kind, "offset": len(arrays), "length": array.size}
+        arrays.extend(array.astype(f"<{kind}").tobytes())
+        arrays.extend(bytes(-len(arrays) % 4))
+        return entry
+
+    head = json.dumps(_Writer(scene).page(slices), default=pack, allow_nan=False).encode()
+    head += b" " * (-len(head) % 4)
+    return base64.b64encode(zlib.compress(struct.pack("<I", len(head)) + head + arrays, 2)).decode()
+
+
+class _Writer:
+    """Places are given from the corner of the drawn map, as single precision would blur a far origin."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.origin = scene, scene.scenery.extent[:3]
+        self.switches: dict[str, Json] = {}
+        self.parts: list[Json] = []
+
+    def page(self, slices: Sequence[Slices]) -> Json:
+        scene, extent = self.scene, self.scene.scenery.extent
+        tracks = [self.track(track) for track in scene.tracks]
+        for run in scene.other_runs:
+            self.lines(
+                self.switch(OTHER_RUNS, RANDOM_WIND.colour, "line", on=False), run[None], RANDOM_WIND.colour, 1.5
+            )
+        self.tubes()
+        traffic = [self.traffic(each) for each in scene.every(Traffic) if len(each.time)]
+        self.legs()
+        self.route()
+        self.ground()
+        events = sorted(scene.every(Event), key=lambda event: event.time)
+        top = max(extent[5], *(part["top"] for part in self.parts))
+        return {
+            "origin": self.origin.tolist(),
+            "size": (np.array([*extent[3:5], top]) - self.origin).tolist(),
+            "gridStep": grid_step(extent),
+            "cell": scene.mission.grid.cell,
+            "eye": scene.scenery.eye.tolist(),
+            "subject": self.places(thinned(scene.subject, 600)),
+            "route": self.places(thinned(scene.route, 600)),
+            "trouble": scene.trouble and self.place(scene.trouble),
+            "waypoints": [
+                {"label": each.label, "at": self.place(each.where), "station": each.station} for each in scene.waypoints
+            ],
+            "dashes": DASHES,
+            "switches": list(self.switches.values()),
+            "parts": self.parts,
+            "tracks": tracks,
+            "traffic": traffic,
+            "events": [asdict(event) | {"where": event.where and self.place(event.where)} for event in events],
+            "profiles": [_profile(profile) for profile in scene.profiles],
+            "slices": [self.slices(each) for each in slices],
+        }
+
+    def place(self, point: Any) -> list[float]:
+        return list((point - self.origin).tolist())
+
+    def places(self, points: Floats) -> list[Floats]:
+        return list((points.reshape(-1, 3) - self.origin).T)
+
+    def switch(self, label: str, colour: str, swatch: str, *, on: bool = True, **more: str) -> str:
+        self.switches.setdefault(label, {"label": label, "colour": colour, "swatch": swatch, "on": on, **more})
+        return label
+
+    def part(self, switch: str | None, points: Floats, during: tuple[float, float], **drawn: Any) -> None:
+        times = [float(np.clip(time, -1e30, 1e30)) for time in during]
+        top = float(np.nanmax(points[..., 2]))
+        self.parts.append({"switch": switch, "during": times, "points": self.places(points), "top": top, **drawn})
+
+    def mesh(self, switch: str | None, mesh: Mesh, opacity: float = 1, during: tuple[float, float] = ALWAYS) -> None:
+        if len(mesh.faces):
+            shade = np.rint(mesh.shade * 255).astype(np.uint8)
+            look = {"shade": shade, "flat": mesh.flat, "palette": mesh.palette, "opacity": opacity}
+            self.part(switch, mesh.points, during, faces=mesh.faces, sides=mesh.faces.shape[1], **look)
+
+    def lines(
+        self, switch: str | None, paths: Floats, colour: str, width: float, during: tuple[float, float] = ALWAYS
+    ) -> None:
+        """Polylines (m, k, 3)."""
+        if len(paths):
+            parted = np.concatenate([paths, np.full((len(paths), 1, 3), np.nan)], axis=1)
+            self.part(switch, parted, during, colour=colour, width=width)
+
+    def glass(self, switch: str, boxes: Floats, colour: str, opacity: float) -> None:
+        corners = boxes[:, solids.FACES].reshape(-1, 4, 3)
+        self.mesh(switch, Mesh.of_corners(corners, np.zeros(corners.shape[:2]), (colour, colour)), opacity)
+        self.lines(switch, corners[:, [0, 1, 2, 3, 0]], tints(colour)[2], 1)
+
+    def track(self, track: Track) -> Json:
+        style = track.style
+        self.switch(track.label, style.colour, "line", dash=style.dash, marker=style.marker)
+        modes, mode = np.unique(track.mode.astype(str), return_inverse=True)
+        vectors = {name: list(getattr(track, name).T) for name in ("velocity", "control", "wind")}
+        names = [each.label for each in self.scene.waypoints]
+        firsts = np.cumsum([0, *(len(sortie.route.waypoints) for sortie in self.scene.mission.sorties)])
+        aims = (firsts[track.sortie] + track.heading).clip(0, len(names) - 1)
+        states = {
+            "modes": modes.tolist(),
+            "mode": mode,
+            "aim": aims,
+            "ending": track.ending,
+            "windUnit": track.wind_unit,
+        }
+        samples = {"time": track.time, "position": self.places(track.position), **vectors}
+        return {"label": track.label, **style._asdict(), **samples, **states}
+
+    def traffic(self, traffic: Traffic) -> Json:
+        self.switch(traffic.label, traffic.colour, "ball")
+        self.lines(traffic.label, traffic.position[None], tints(traffic.colour)[2], 2)
+        samples = {"time": np.asarray(traffic.time, float), "position": self.places(traffic.position)}
+        return {"label": traffic.label, "colour": traffic.colour, "radius": float(traffic.radius), **samples}
+
+    def tubes(self) -> None:
+        for tube in self.scene.tubes:
+            self.mesh(self.switch(tube.layer.label, tube.layer.colour, "box"), tube.mesh, 0.38, tube.layer.during)
+        floor, sun = self.origin[2], self.scene.scenery.sun
+        for each in self.scene.every(Obstacles):
+            if len(boxes := solids.crop(np.reshape(each.boxes, (-1, 6)), self.scene.scenery.extent)):
+                mesh = solids.lit(solids.faces(boxes, floor), sun, floor, boxes[:, 5].max(), tints(each.colour))
+                self.mesh(self.switch(each.label, each.colour, "box"), mesh, 1, each.during)
+
+    def legs(self) -> None:
+        half = np.repeat([-0.5, 0.5], 3) * self.scene.mission.grid.cell
+        for label, colour, name in ((SCOPES, SCOPE, "scope"), (GOALS, GOAL, "goal")):
+            boxes = np.array([getattr(leg, name) for leg in self.scene.legs if getattr(leg, name)]).reshape(-1, 6)
+            if len(boxes):
+                boxes = np.maximum(boxes + half, [-math.inf, -math.inf, self.origin[2]] * 2)
+                on = label == GOALS and len(self.scene.goals) > 0
+                self.glass(self.switch(label, colour, "frame", on=on), boxes, colour, 0.07)
+
+    def route(self) -> None:
+        self.switch(WAYPOINTS, INK, "badge")
+        for sortie in self.scene.mission.sorties:
+            waypoints, radius = sortie.route.waypoints, sortie.landing.radius
+            self.lines(WAYPOINTS, waypoints[None], INK, 1.5)
+            square = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0), (-1, -1, 0)]) * radius
+            self.lines(WAYPOINTS, waypoints[[0, -1], None] + square + (0, 0, 0.05), INK, 3)
+
+    def ground(self) -> None:
+        scenery, extent = self.scene.scenery, self.scene.scenery.extent
+        if len(scenery.boxes):
+            self.mesh(self.switch(OBSTACLES, "#aab4c2", "box"), scenery.buildings)
+            self.lines(OBSTACLES, scenery.edges, EDGE, 1)
+        if scenery.terrain is not None:
+            self.mesh(self.switch("Terrain", "#b7c1b2", "box"), scenery.terrain)
+        # What lies flat is stacked a hair apart, downwards, so that no two layers flicker.
+        hair = (extent[3:5] - extent[:2]).max() * np.array([0, 0, 1e-4])
+        if (shadows := scenery.shadows) is not None:
+            self.mesh(OBSTACLES, Mesh(shadows.points - 2 * hair, shadows.faces, shadows.shade, shadows.palette))
+        plate = extent[solids.FACES[2, ::-1]][None] - 4 * hair
+        self.mesh(None, Mesh.of_corners(plate, np.zeros((1, 4)), (GROUND, GROUND)))
+        self.lines(None, grid_lines(extent) - 3 * hair, GRID, 1.5)
+
+    def slices(self, slices: Slices) -> Json:
+        leg = self.scene.legs[slices.leg]
+        axes = {name: getattr(slices, name).round(6).tolist() for name in ("x", "y", "z", "vx", "vy")}
+        rest = {name: getattr(slices, name) for name in ("leg", "vz", "codes", "values", "rows", "opening")}
+        return axes | rest | {"kind": leg.kind, "heading": leg.heading, "step": self.scene.mission.grid.step}
+
+
+def _profile(profile: Profile) -> Json:
+    def style(of: Style) -> Json:
+        return {"colour": of.colour, "dash": of.dash}
+
+    return {
+        "title": profile.title,
+        "unit": profile.unit,
+        "timed": profile.timed,
+        "band": None if profile.band is None else list(profile.band),
+        "limits": [asdict(limit) for limit in profile.limits],
+        "lines": [
+            {"track": line.track, "along": line.along * 1.0, "values": line.values * 1.0, **style(line.style)}
+            for line in profile.lines
+        ],
+    }

@@ -1,0 +1,149 @@
+"""The 3-D view as a Matplotlib figure: a parallel projection, painted from the back.
+
+Matplotlib's own 3-D axes sort whole faces, which puts a long wall on the wrong side of things. Here faces are first
+cut into tiles, which sort rightly.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from gustproof.arrays import Floats
+from gustproof.report import marks, plan, solids
+from gustproof.report.layers import GOAL, Obstacles, Traffic
+from gustproof.report.mesh import EDGE, GRID, GROUND, SHADOW, Mesh, colours, normals, tints
+from gustproof.report.scene import Scene
+
+TILES = 110  # across the view
+MAX_VECTORS = 4000  # polygons; more are embedded in an SVG or PDF as an image
+
+
+class Projection:
+    """From metres to the paper's right, up and depth towards the eye, and the window that is shown."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.eye, extent = scene.scenery.eye, scene.scenery.extent
+        right = np.cross((0, 0, 1), self.eye) / math.hypot(*self.eye[:2])
+        self.basis = np.array([right, np.cross(self.eye, right), self.eye]).T
+        route = self(scene.route)[:, :2]
+        boxes = np.vstack([scene.scenery.boxes, [*extent[:5], extent[2]]])
+        whole = np.vstack([self(boxes[:, solids.FACES].reshape(-1, 3))[:, :2], route])
+        room = max(0.16 * np.ptp(route, axis=0).max(), 25.0) * np.array([1.3, 0.8])
+        rim = 0.045 * np.ptp(whole[:, 0])
+        self.low = np.maximum(route.min(0) - room, whole.min(0) - rim)
+        self.high = np.minimum(route.max(0) + room, whole.max(0) + rim)
+        self.tile = float((self.high - self.low).max()) / TILES
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray(points @ self.basis)
+
+    def shows(self, corners: Floats) -> np.ndarray:
+        flat = self(corners)[..., :2]
+        return np.asarray(((flat.max(1) > self.low) & (flat.min(1) < self.high)).all(1))
+
+
+def draw_view(axes: Axes, scene: Scene, view: Projection) -> None:
+    scenery = scene.scenery
+    axes.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]), aspect="equal")
+    axes.set_axis_off()
+    _ground(axes, scene, view)
+    floor, meshes = scenery.extent[2], [scenery.buildings]
+    for each in scene.every(Obstacles):
+        faces = solids.faces(each.boxes, floor)
+        meshes.append(solids.lit(faces, scenery.sun, floor, scenery.extent[5], tints(each.colour)))
+    pieces = [_tiles(mesh, view) for mesh in meshes] + [_edges(scenery.edges, view)]
+    pieces += [_facets(tube.mesh, view, 0.62) for tube in scene.tubes]
+    if scenery.terrain is not None:
+        pieces.append(_facets(scenery.terrain, view, 1.0))
+    outlines, depth, fill, line = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    order = np.argsort(depth, kind="stable")
+    # Opaque tiles are outlined in their own colour, or the paper would show through their seams.
+    paint = {"facecolors": fill[order], "edgecolors": line[order], "antialiaseds": line[order, 3] > 0}
+    _add(axes, outlines[order], linewidths=0.3, **paint)
+
+    for box in scene.goals:
+        corners = view(box[solids.FACES])[..., :2]
+        _add(axes, corners, facecolors=(GOAL, 0.05), edgecolors=(GOAL, 0.35), linewidths=0.4)
+    for sortie in scene.mission.sorties:
+        axes.plot(*view(sortie.route.waypoints).T[:2], **marks.FILED)
+    for traffic in scene.every(Traffic):
+        axes.plot(*view(traffic.position).T[:2], color=traffic.colour, linestyle=":", linewidth=1.2)
+    for track in scene.tracks:
+        flat, hidden = view(track.position)[:, :2], scenery.skyline.hides(track.position, view.eye)
+        axes.plot(*flat.T, color=track.style.colour, linewidth=0.6, alpha=0.4)
+        axes.plot(*np.where(hidden[:, None], np.nan, flat).T, **marks.flight(track.style, len(flat)))
+    if scene.trouble is not None:
+        marks.trouble(axes, view(np.array(scene.trouble))[:2])
+    places = view(np.array([waypoint.where for waypoint in scene.waypoints]))[:, :2]
+    marks.waypoints(axes, scene, places, view(scene.route)[:, :2], view.low, view.high)
+    _scale(axes, view)
+
+
+def _add(axes: Axes, outlines: Floats, **paint: Any) -> None:
+    collection = PolyCollection(outlines, rasterized=len(outlines) > MAX_VECTORS, joinstyle="round", **paint)  # type: ignore[arg-type]
+    axes.add_collection(collection, autolim=False)
+
+
+def _ground(axes: Axes, scene: Scene, view: Projection) -> None:
+    extent, shadows = scene.scenery.extent, scene.scenery.shadows
+    _add(axes, view(extent[solids.FACES[2]])[None, :, :2], facecolors=GROUND, edgecolors=GRID, linewidths=0.6)
+    rules = list(view(plan.grid_lines(extent))[..., :2])
+    axes.add_collection(LineCollection(rules, colors=GRID, linewidths=0.5, zorder=1), autolim=False)
+    if shadows is not None:
+        corners = shadows.points[shadows.faces]
+        _add(axes, view(corners[view.shows(corners)])[..., :2], facecolors=SHADOW, edgecolors=SHADOW, linewidths=0.2)
+
+
+Piece = tuple[Floats, Floats, Floats, Floats]  # outlines (m, 4, 2), depths, and RGBA for the fill and the line
+
+
+def _rgba(rgb: Floats, alpha: float) -> Floats:
+    return np.column_stack([rgb, np.full(len(rgb), alpha)])
+
+
+def _tiles(mesh: Mesh, view: Projection) -> Piece:
+    corners, shade = mesh.points[mesh.faces], mesh.shade[mesh.faces]
+    front = (normals(corners) @ view.eye > 0) & view.shows(corners)
+    corners = np.dstack([corners[front], shade[front]])
+    sides = corners[:, [1, 3]] - corners[:, :1]
+    cuts = np.ceil(np.linalg.norm(sides[..., :3], axis=2) / view.tile).astype(np.int64).clip(1, 2 * TILES)
+    face, index = solids.spread(cuts.prod(1))
+    steps = np.column_stack(np.divmod(index, cuts[face, 1]))[:, None] + np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    tiles = corners[face, :1] + (steps / cuts[face, None]) @ sides[face]
+    tiles = tiles[view.shows(tiles[..., :3])]
+    flat, paint = view(tiles[..., :3]), _rgba(colours(mesh.palette, tiles[..., 3].mean(1)), 1)
+    return flat[..., :2], flat[..., 2].mean(1), paint, paint
+
+
+def _edges(edges: Floats, view: Projection) -> Piece:
+    edges = edges[view.shows(edges)]
+    along = edges[:, 1] - edges[:, 0]
+    cuts = np.ceil(np.linalg.norm(along, axis=1) / view.tile * 2).astype(np.int64).clip(1, 4 * TILES)
+    edge, index = solids.spread(cuts)
+    shares = (index[:, None] + np.array([0, 1, 1, 0])) / cuts[edge, None]
+    flat = view(edges[edge, :1] + shares[..., None] * along[edge, None])
+    paint = _rgba(colours((EDGE, EDGE), np.zeros(len(flat))), 0.5)
+    return flat[..., :2], flat[..., 2].mean(1) + 0.45 * view.tile, paint * 0, paint
+
+
+def _facets(mesh: Mesh, view: Projection, opacity: float) -> Piece:
+    corners = mesh.points[mesh.faces]
+    front = (normals(corners) @ view.eye > 0) & view.shows(corners)
+    shade = mesh.shade[front] if mesh.flat else mesh.shade[mesh.faces[front]].mean(1)
+    flat, paint = view(corners[front][:, [0, 1, 2, -1]]), _rgba(colours(mesh.palette, shade), opacity)
+    return flat[..., :2], flat[..., 2].mean(1), paint, paint * (opacity == 1)
+
+
+def _scale(axes: Axes, view: Projection) -> None:
+    """Three arms of one length, east, north and up. In a parallel projection they hold everywhere."""
+    width = view.high[0] - view.low[0]
+    length = plan.round_step(width, 32)
+    arms = view(np.eye(3) * length)[:, :2]
+    corner = view.low + 0.035 * width - np.minimum(arms.min(0), 0)
+    for name, arm in zip(("E", "N", f"{length:g} m"), arms, strict=True):
+        axes.plot(*np.array([corner, corner + arm]).T, color=plan.INK, linewidth=0.9, path_effects=marks.HALO)
+        x, y = corner + arm * (1 + 0.012 * width / np.linalg.norm(arm))
+        axes.text(x, y, name, ha="center", va="center", fontsize=7, color=plan.INK, path_effects=marks.HALO)

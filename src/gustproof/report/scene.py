@@ -1,0 +1,144 @@
+"""Everything that a picture shows, worked out once. The page and the figures both draw a Scene."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from gustproof.arrays import Floats, Triple
+from gustproof.errors import InputError
+from gustproof.flight import Flights
+from gustproof.mission import Mission
+from gustproof.report import words
+from gustproof.report.course import Course, Track
+from gustproof.report.layers import Chart, Finding, Flown, Layer, Tube
+from gustproof.report.mesh import Mesh
+from gustproof.report.profiles import Profile, build_profiles, courses, waypoint_stations
+from gustproof.report.runs import flight_layers, losing_play
+from gustproof.report.scenery import Scenery, build_scenery, thinned
+from gustproof.report.tube import Voxels, surface, voxels
+
+if TYPE_CHECKING:
+    from gustproof.synthesis.result import LegReport, Synthesis
+
+MAX_OTHER_RUNS = 20
+Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnTube:
+    layer: Tube
+    voxels: Voxels
+    mesh: Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Waypoint:
+    label: str
+    where: Floats
+    station: float  # m along the route
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    mission: Mission
+    words: words.Words
+    scenery: Scenery
+    waypoints: tuple[Waypoint, ...]
+    course: tuple[Course, ...]  # one for each sortie
+    subject: Floats  # the points that the first view frames
+    trouble: Triple | None
+    tracks: tuple[Track, ...]
+    other_runs: tuple[Floats, ...]
+    tubes: tuple[DrawnTube, ...]
+    legs: "tuple[LegReport, ...]"
+    goals: Floats  # (n, 6) boxes that are shown from the start: those of the paper's strategy, which has no tube
+    profiles: tuple[Profile, ...]
+    altitude: Profile | None  # z along the route
+    layers: tuple[Layer, ...]
+
+    def every(self, kind: type[Kind]) -> list[Kind]:
+        return _every(self.layers, kind)
+
+    @property
+    def route(self) -> Floats:
+        """Points that span the filed route and all that was flown."""
+        return _span(self.mission, self.course, self.tracks)
+
+
+def compose(
+    mission: Mission, synthesis: "Synthesis", flights: Flights | None = None, layers: Iterable[Layer] = ()
+) -> Scene:
+    """The scene of a result, its flights if any were flown, and further layers."""
+    if not isinstance(mission, Mission) or not hasattr(synthesis, "guaranteed"):
+        given = f"a {type(mission).__name__} and a {type(synthesis).__name__}"
+        raise InputError(f"A picture needs a mission and what `synthesize` gave for it, not {given}.")
+    layers, step = [*(flight_layers(flights) if flights is not None else ()), *layers], mission.grid.step
+    whole = [Track.of(flown, step) for flown in _every(layers, Flown)]
+    plays, certificate, trouble = [], None, None
+    if synthesis.guaranteed:
+        certificate, said = synthesis.certificate, words.guaranteed(mission, synthesis, flights)
+        if not _every(layers, Tube):
+            layers.append(Tube("Certified tube", certificate))
+    else:
+        said, trouble = words.unguaranteed(mission, synthesis, flights), synthesis.where
+        if synthesis.witness is not None:
+            plays = [Track.of(losing_play(synthesis.witness, synthesis.heading, step), step)]
+
+    lines = courses(mission, certificate, whole)
+    route = _span(mission, lines, whole + plays)
+    subject = route if trouble is None else np.vstack([[trouble], *(play.position for play in plays)])
+    scenery = build_scenery(mission.world, route, subject)
+    profiles, altitude = build_profiles(mission, certificate, whole, lines)
+    goals = [leg.goal for leg in synthesis.legs if leg.goal and words.leg_by_leg(synthesis)]
+    return Scene(
+        mission=mission,
+        words=replace(said, tone="bad") if any(each.alarm for each in _every(layers, Finding)) else said,
+        scenery=scenery,
+        waypoints=_waypoints(mission, lines),
+        course=tuple(lines),
+        subject=subject,
+        trouble=trouble,
+        tracks=(*whole, *plays),
+        other_runs=() if flights is None else _other_runs(flights),
+        tubes=_tubes(mission, _every(layers, Tube), scenery.sun),
+        legs=tuple(synthesis.legs),
+        goals=np.reshape(goals, (-1, 6)),
+        profiles=(*profiles, *(Profile.of(chart) for chart in _every(layers, Chart) if len(chart.time))),
+        altitude=altitude,
+        layers=tuple(layers),
+    )
+
+
+def _every(layers: Sequence[Layer], kind: type[Kind]) -> list[Kind]:
+    return [layer for layer in layers if isinstance(layer, kind)]
+
+
+def _span(mission: Mission, lines: Sequence[Course], tracks: Sequence[Track]) -> Floats:
+    paths = [line.evenly(200) for line in lines] + [thinned(track.position, 200) for track in tracks]
+    return np.vstack([*(sortie.route.waypoints for sortie in mission.sorties), *paths])
+
+
+def _other_runs(flights: Flights) -> tuple[Floats, ...]:
+    critical = flights.critical
+    others = [run for run in flights.runs[: MAX_OTHER_RUNS + 1] if run is not critical][:MAX_OTHER_RUNS]
+    return tuple(run.position_at(np.linspace(run.time[0], run.time[-1], 900)) for run in others)
+
+
+def _waypoints(mission: Mission, lines: Sequence[Course]) -> tuple[Waypoint, ...]:
+    several, stations = len(mission.sorties) > 1, iter(waypoint_stations(mission, lines))
+    return tuple(
+        Waypoint(f"{f'{number}.' * several}{index}", point, next(stations))
+        for number, sortie in enumerate(mission.sorties, 1)
+        for index, point in enumerate(sortie.route.waypoints)
+    )
+
+
+def _tubes(mission: Mission, tubes: Sequence[Tube], sun: Floats) -> tuple[DrawnTube, ...]:
+    rows, drawn = sum(len(table) for tube in tubes for table in tube.certificate.sorties), []
+    for tube in tubes:
+        for number, table in enumerate(tube.certificate.sorties):
+            found = voxels(mission.sorties[min(number, len(mission.sorties) - 1)], table, len(table) / rows)
+            drawn.append(DrawnTube(tube, found, surface(found, sun, tube.colour)))
+    return tuple(drawn)

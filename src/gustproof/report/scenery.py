@@ -1,0 +1,184 @@
+"""The map as it is drawn: how much of it, in what detail, from where, and in which light."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustproof.arrays import Bools, Floats
+from gustproof.mission import World
+from gustproof.report import solids
+from gustproof.report.mesh import BUILDINGS, Mesh
+from gustproof.report.relief import terrain_mesh
+
+MAX_FUSED = 120_000  # boxes that are looked at one by one
+MAX_BOXES = 9_000  # that are drawn as they are; the rest become coarse blocks
+MAX_BLOCKS = 4_000
+MAX_EDGES = 30_000
+PIXELS = 420  # of the skyline, along a square's side
+
+
+@dataclass(frozen=True, eq=False)
+class Skyline:
+    """The top of everything, on a coarse raster. It settles what hides what, not what is safe."""
+
+    corner: Floats
+    pixel: float
+    heights: Floats
+
+    @classmethod
+    def of(cls, boxes: Floats, extent: Floats, pixels: float, world: World | None = None) -> "Skyline":
+        sides = extent[3:5] - extent[:2]
+        pixel = math.sqrt(sides.prod()) / pixels
+        heights = np.full(np.ceil(sides / pixel).astype(int), extent[2])
+        if world is not None and (terrain := world.terrain) is not None:
+            centres = (
+                extent[a] + (np.arange(n) + 0.5) * pixel - terrain.corner[a] for a, n in enumerate(heights.shape)
+            )
+            indices = [(c // terrain.cell).astype(int) for c in centres]
+            heights = terrain.heights.take(indices[0], 0, mode="clip").take(indices[1], 1, mode="clip").astype(float)
+        last = np.subtract(heights.shape, 1)
+        first = np.rint((boxes[:, :2] - extent[:2]) / pixel).astype(int).clip(0, last)
+        end = np.maximum(np.rint((boxes[:, 3:5] - extent[:2]) / pixel).astype(int), first + 1).clip(0, last + 1)
+        small = (end - first).prod(1) <= 64
+        box, index = solids.spread((end - first)[small].prod(1))
+        i, j = np.divmod(index, (end - first)[small][box, 1])
+        np.maximum.at(heights, (first[small][box, 0] + i, first[small][box, 1] + j), boxes[small, 5][box])
+        for (i, j), (k, m), top in zip(first[~small], end[~small], boxes[~small, 5], strict=True):
+            np.maximum(heights[i:k, j:m], top, out=heights[i:k, j:m])
+        return cls(extent[:2], pixel, heights)
+
+    def at(self, points: Floats) -> Floats:
+        """The height at each point; -inf beside the raster."""
+        pixels = np.floor((points[..., :2] - self.corner) / self.pixel).astype(int)
+        within = pixels.clip(0, np.subtract(self.heights.shape, 1))
+        return np.where((pixels == within).all(-1), self.heights[within[..., 0], within[..., 1]], -np.inf)
+
+    def hides(self, points: Floats, direction: Floats, steps: int = 48) -> Bools:
+        """Whether each point is out of sight for a far eye in that direction."""
+        reach = (self.heights.max() - points[:, 2]).clip(0) / direction[2]
+        along = 1.5 * self.pixel + reach[:, None] * np.linspace(0, 1, steps) ** 2
+        rays = points[:, None] + along[..., None] * direction
+        return np.asarray((self.at(rays) > rays[..., 2]).any(1))
+
+    def blocks(self, floor: float) -> Floats:
+        i, j = np.nonzero(self.heights > floor)
+        low = self.corner + np.column_stack([i, j]) * self.pixel
+        tops = self.heights[i, j]
+        return solids.fuse(np.column_stack([low, np.full(len(i), floor), low + self.pixel, tops]), (0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Scenery:
+    extent: Floats  # the part of the map that is drawn, as a box from its floor to its top
+    boxes: Floats
+    skyline: Skyline
+    eye: Floats  # the unit vector towards the first view's camera
+    sun: Floats
+    buildings: Mesh
+    edges: Floats  # (m, 2, 3)
+    shadows: Mesh | None
+    terrain: Mesh | None
+    notes: tuple[str, ...]  # what was left out or simplified
+
+
+def build_scenery(world: World, route: Floats, subject: Floats) -> Scenery:
+    """The map round the points of a route, seen from where `subject`, some points, is least hidden."""
+    extent, notes = _extent(world, route), []
+    if (extent[:2] > world.bounds[:2]).any() or (extent[3:5] < world.bounds[3:5]).any():
+        notes.append("Only the part of the map round the route is drawn.")
+    distance = _Distance(route, extent)
+    boxes, far = _nearest(solids.crop(world.boxes, extent), distance, MAX_FUSED)
+    boxes, farther = _nearest(solids.fuse(boxes), distance, MAX_BOXES)
+    near = len(boxes)
+    if len(far := np.vstack([far, farther])):
+        for pixels in (256, 180, 128, 90, 60):
+            coarse = Skyline.of(far, extent, pixels)
+            if len(blocks := solids.crop(coarse.blocks(extent[2]), extent)) <= MAX_BLOCKS:
+                break
+        boxes = np.vstack([boxes, blocks])
+        notes.append(
+            f"Obstacles more than {distance.of_boxes(far).min():.0f} m from the route are drawn as "
+            f"{coarse.pixel:.2g} m blocks. The guarantee uses them as they are."
+        )
+    skyline = Skyline.of(boxes, extent, PIXELS, world)
+    extent[5] = max(skyline.heights.max(), boxes[:, 5].max(initial=extent[5]))
+    azimuth, elevation = _viewpoint(skyline, subject)
+    sun = _direction(azimuth - 1.25, 0.95)
+    top = float(np.quantile(boxes[:, 5], 0.98)) if len(boxes) else extent[5]
+    buildings = solids.lit(solids.faces(boxes, extent[2]), sun, extent[2], top, BUILDINGS)
+    lines = solids.edges(boxes[:near], extent[2])
+    lines = _nearest(lines.reshape(-1, 6), distance, MAX_EDGES)[0].reshape(-1, 2, 3)
+    shadows = terrain = None
+    if world.terrain is None:
+        shadows = solids.shadows(boxes, sun, extent)
+    else:
+        terrain = terrain_mesh(world.terrain, extent, distance, sun)
+        notes.append("Terrain is drawn through its pixels' centres, finest near the route. Each pixel is a column.")
+    eye = _direction(azimuth, elevation)
+    return Scenery(extent, boxes, skyline, eye, sun, buildings, lines, shadows, terrain, tuple(notes))
+
+
+def thinned(points: Floats, most: int) -> Floats:
+    """At most so many of the points, evenly picked, with the first and the last."""
+    return points[np.linspace(0, len(points) - 1, min(most, len(points))).round().astype(int)]
+
+
+class _Distance:
+    """The horizontal distance from the route, looked up on a coarse grid."""
+
+    SIDE = 128
+
+    def __init__(self, route: Floats, extent: Floats) -> None:
+        self._route, self._extent = route, extent
+        self._grid: Floats | None = None
+
+    def __call__(self, points: Floats) -> Floats:
+        low, pitch = self._extent[:2], (self._extent[3:5] - self._extent[:2]) / self.SIDE
+        if self._grid is None:
+            centres = (np.arange(self.SIDE)[:, None] + 0.5) * pitch + low
+            dx, dy = np.moveaxis((centres - thinned(self._route, 300)[:, None, :2]).astype(np.float32) ** 2, -1, 0)
+            self._grid = np.sqrt((dx[:, :, None] + dy[:, None, :]).min(0)).astype(float)
+        i, j = ((points[:, :2] - low) // pitch).astype(int).clip(0, self.SIDE - 1).T
+        return np.asarray(self._grid[i, j])
+
+    def of_boxes(self, boxes: Floats) -> Floats:
+        radius = np.hypot(*(boxes[:, 3:5] - boxes[:, :2]).T) / 2
+        return np.asarray((self((boxes[:, :2] + boxes[:, 3:5]) / 2) - radius).clip(0))
+
+
+def _nearest(boxes: Floats, distance: _Distance, most: int) -> tuple[Floats, Floats]:
+    if len(boxes) <= most:
+        return boxes, boxes[:0]
+    order = np.argpartition(distance.of_boxes(boxes), most)
+    return boxes[order[:most]], boxes[order[most:]]
+
+
+def _extent(world: World, route: Floats) -> Floats:
+    low, high, bounds = route.min(0), route.max(0), world.bounds
+    room = max(1.2 * (high - low)[:2].max(), 150.0)
+    west_south, east_north = np.maximum(low[:2] - room, bounds[:2]), np.minimum(high[:2] + room, bounds[3:5])
+    floor = world.floor
+    if world.terrain is not None:
+        floor = float(world.terrain.heights[world.terrain.window(west_south, east_north)].min())
+    return np.array([*west_south, floor, *east_north, max(high[2], floor + 1)])
+
+
+def _direction(azimuth: float, elevation: float) -> Floats:
+    level = math.cos(elevation)
+    return np.array([level * math.cos(azimuth), level * math.sin(azimuth), math.sin(elevation)])
+
+
+def _viewpoint(skyline: Skyline, subject: Floats) -> tuple[float, float]:
+    """Azimuth and elevation: little hidden, low enough to show walls, the long way across, and north away."""
+    points = thinned(subject, 100)
+
+    def fault(view: tuple[float, float]) -> float:
+        azimuth, elevation = view
+        hidden = skyline.hides(points, _direction(azimuth, elevation), 20).mean()
+        depth, width = (np.ptp(points[:, :2] @ _direction(azimuth + turn, 0)[:2]) for turn in (0, math.pi / 2))
+        return float(hidden + 0.33 * elevation + 0.25 * depth / (depth + width + 20) + 0.04 * math.sin(azimuth))
+
+    # No view looks straight along an axis, from where a box is only a rectangle.
+    azimuths = np.radians(np.add.outer([0, 90, 180, 270], [22, 68]).ravel())
+    return min(((float(a), math.radians(e)) for a in azimuths for e in (33, 44, 56)), key=fault)

@@ -1,0 +1,145 @@
+"""Boxes as few faces: neighbours are fused, buried faces dropped, and only real edges outlined."""
+
+import itertools
+
+import numpy as np
+
+from gustproof.arrays import Floats, Ints
+from gustproof.report.mesh import SHADOW, Mesh, normals
+
+TOUCH = 1e-6  # m
+MAX_PAIRS = 4_000_000  # of a point and a box; past it, buried faces are left in, which only costs bytes
+
+# Each face's corners, as columns of a box.
+FACES = np.array(
+    [
+        [[0, 1, 2], [0, 1, 5], [0, 4, 5], [0, 4, 2]],
+        [[0, 1, 2], [3, 1, 2], [3, 1, 5], [0, 1, 5]],
+        [[0, 1, 2], [0, 4, 2], [3, 4, 2], [3, 1, 2]],
+        [[3, 1, 2], [3, 4, 2], [3, 4, 5], [3, 1, 5]],
+        [[0, 4, 2], [0, 4, 5], [3, 4, 5], [3, 4, 2]],
+        [[0, 1, 5], [3, 1, 5], [3, 4, 5], [0, 4, 5]],
+    ]
+)
+OUTWARDS = np.vstack([-np.eye(3), np.eye(3)])
+
+
+def fuse(boxes: Floats, axes: tuple[int, ...] = (2, 0, 1)) -> Floats:
+    """The same solid in fewer boxes: along each axis in turn, those of one cross-section that meet become one."""
+    for axis in axes:
+        if len(boxes) < 2:
+            break
+        across = np.delete(boxes, [axis, axis + 3], 1).round(6)
+        order = np.lexsort((boxes[:, axis], *across.T))
+        boxes, across = boxes[order], across[order]
+        fresh = np.append(True, (across[1:] != across[:-1]).any(1))
+        # Ranks of the ends, offset by group, let one running maximum serve all groups exactly.
+        ends, rank = np.unique(boxes[:, axis + 3], return_inverse=True)
+        reached = ends[np.maximum.accumulate(rank + np.cumsum(fresh) * len(ends)) % len(ends)]
+        first = np.flatnonzero(fresh | (boxes[:, axis] > np.roll(reached, 1) + TOUCH))
+        boxes = boxes[first]
+        boxes[:, axis + 3] = reached[np.append(first[1:], len(reached)) - 1]
+    return boxes
+
+
+def crop(boxes: Floats, extent: Floats) -> Floats:
+    """The parts of the boxes that are over a rectangle and above its floor."""
+    low, high = extent[:3], np.array([*extent[3:5], np.inf])
+    inside = ((boxes[:, :3] < high) & (boxes[:, 3:] > low)).all(1)
+    return np.clip(boxes[inside], np.tile(low, 2), np.tile(high, 2))
+
+
+def faces(boxes: Floats, floor: float) -> Floats:
+    """The faces (m, 4, 3) of the boxes, less those on the floor and those that one other box covers."""
+    corners = boxes[:, FACES].reshape(-1, 4, 3)
+    hidden = np.zeros(len(corners), bool)
+    hidden[2::6] = boxes[:, 2] <= floor + TOUCH
+    low, high = corners[:, 0], corners[:, 2]
+    face, box = _containing((low + high) / 2 + np.tile(OUTWARDS, (len(boxes), 1)) * 3 * TOUCH, boxes)
+    covers = ((boxes[box, :3] <= low[face] + TOUCH) & (boxes[box, 3:] >= high[face] - TOUCH)).all(1)
+    hidden[face[covers]] = True
+    return np.asarray(corners[~hidden])
+
+
+def edges(boxes: Floats, floor: float) -> Floats:
+    """The segments (m, 2, 3) along which the solid turns a corner. An edge is judged at its middle."""
+    found = []
+    for axis in range(3):
+        first, second = (other for other in range(3) if other != axis)
+        lines = np.repeat(boxes, 4, 0)
+        for other, sides in ((first, (0, 0, 3, 3)), (second, (0, 3, 0, 3))):
+            lines[:, other] = lines[:, other + 3] = boxes[:, np.add(sides, other)].ravel()
+        lines = lines[lines[:, 5] > floor + TOUCH]
+        middle = (lines[:, :3] + lines[:, 3:]) / 2
+        line, box = _containing(middle, boxes)
+        filled = np.zeros(len(lines), int)
+        sides_of = [
+            (boxes[box, a] < middle[line, a] - TOUCH, boxes[box, a + 3] > middle[line, a] + TOUCH)
+            for a in (first, second)
+        ]
+        for one, other in itertools.product(*sides_of):
+            quadrant = np.zeros(len(lines), bool)
+            quadrant[line[one & other]] = True
+            filled += quadrant
+        found.append(fuse(lines[filled % 2 == 1], (axis,)))
+    return np.concatenate(found).reshape(-1, 2, 3)
+
+
+def lit(corners: Floats, sun: Floats, floor: float, top: float, palette: tuple[str, ...]) -> Mesh:
+    """Faces lit by their direction and height alone, so that two in one plane never flicker."""
+    facing = normals(corners)
+    height = ((corners[:, :, 2] - floor) / max(top - floor, 1e-9)).clip(0, 1)
+    sunward = facing[:, :2] @ sun[:2] / np.hypot(*sun[:2])
+    walls = (0.3 + 0.22 * sunward)[:, None] + 0.18 * height
+    return Mesh.of_corners(corners, np.where(facing[:, 2:] > 0.5, 0.76 + 0.24 * height, walls), palette)
+
+
+def shadows(boxes: Floats, sun: Floats, extent: Floats) -> Mesh:
+    """What the boxes cast on flat ground: a hexagon each, as two quadrilaterals."""
+    slide = -sun[:2] / sun[2]
+    (near_x, far_x), (near_y, far_y) = ((a, a + 3) if slide[a] >= 0 else (a + 3, a) for a in range(2))
+    outline = [
+        [near_x, near_y, 2], [far_x, near_y, 2], [far_x, near_y, 5],
+        [far_x, far_y, 5], [near_x, far_y, 5], [near_x, far_y, 2],
+    ]  # fmt: skip
+    corners = boxes[:, outline]
+    corners[:, :, :2] = (corners[:, :, :2] + (corners[:, :, 2:] - extent[2]) * slide).clip(extent[:2], extent[3:5])
+    corners[:, :, 2] = extent[2]
+    halves = np.arange(6 * len(boxes)).reshape(-1, 6)[:, [0, 1, 2, 3, 0, 3, 4, 5]].reshape(-1, 4)
+    return Mesh(corners.reshape(-1, 3), halves, np.zeros(6 * len(boxes)), (SHADOW, SHADOW))
+
+
+def _containing(points: Floats, boxes: Floats) -> tuple[Ints, Ints]:
+    """The pairs of a point and a box that holds or touches it, found through a grid of buckets."""
+    none = np.zeros(0, np.int64)
+    if not len(points) or not len(boxes):
+        return none, none
+    low, sides = boxes[:, :2].min(0) - 2 * TOUCH, int(min(2 * len(boxes) ** 0.5, 256)) + 1
+    pitch = (boxes[:, 3:5].max(0) + 2 * TOUCH - low) / sides
+
+    def bucket(places: Floats) -> Ints:
+        return np.asarray(((places - low) // pitch).clip(0, sides - 1), np.int64)
+
+    first = bucket(boxes[:, :2] - TOUCH)
+    spans = bucket(boxes[:, 3:5] + TOUCH) - first + 1
+    if spans.prod(1).sum() > MAX_PAIRS:
+        return none, none
+    owner, index = spread(spans.prod(1))
+    keys = (first[owner] + np.column_stack(np.divmod(index, spans[owner, 1]))) @ (sides, 1)
+    owner, counts = owner[np.argsort(keys)], np.bincount(keys, minlength=sides * sides)
+    asked = bucket(points[:, :2]) @ (sides, 1)
+    if counts[asked].sum() > MAX_PAIRS:
+        return none, none
+    point, index = spread(counts[asked])
+    box = owner[(np.cumsum(counts) - counts)[asked][point] + index]
+    for axis in range(3):
+        along = points[point, axis]
+        inside = (boxes[box, axis] - TOUCH <= along) & (along <= boxes[box, axis + 3] + TOUCH)
+        point, box = point[inside], box[inside]
+    return point, box
+
+
+def spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Every pair (i, j) with j below counts[i]."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -1,0 +1,134 @@
+"""The certified tube: the voxels that the certificate's arcs cross, grown by the margin, and a surface round them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gustproof.arrays import Bools, Floats, Ints
+from gustproof.certificate import Certificate
+from gustproof.mission import Mission
+from gustproof.report.mesh import Mesh, normals, tints
+from gustproof.report.solids import FACES, OUTWARDS, fuse
+
+MAX_SAMPLES = 9_000_000
+MAX_FACES = 70_000
+MAX_GRID = 30_000_000  # voxels that are marked at once
+GIVE = 0.3  # voxels by which smoothing may move a corner, per axis
+_BITS = 21
+_STRIDES = np.array([1 << 2 * _BITS, 1 << _BITS, 1])
+_ZERO = 1 << _BITS - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """Cubes of side `size` round `origin + size * index`."""
+
+    origin: Floats
+    size: float  # m
+    keys: Ints  # sorted; each packs one index
+
+    @property
+    def indices(self) -> Ints:
+        return _unpack(self.keys)
+
+    def footprint(self) -> Floats:
+        """The tube seen from above, as flat boxes."""
+        columns = _unpack(_distinct(self.keys >> _BITS) << _BITS) * (1, 1, 0)
+        low = self.origin + (columns - 0.5) * self.size
+        return fuse(np.hstack([low, low + self.size]), (1, 0))
+
+    def coarser(self) -> "Voxels":
+        return Voxels(self.origin + self.size / 2, 2 * self.size, _distinct(_pack(self.indices >> 1)))
+
+    def exposed(self) -> Bools:
+        """For each voxel and each of its six faces, whether that is on the surface."""
+        beside = self.keys + (OUTWARDS.astype(np.int64) @ _STRIDES)[:, None]
+        return np.asarray(self.keys.take(np.searchsorted(self.keys, beside), mode="clip") != beside).T
+
+
+def voxels(mission: Mission, certificate: Certificate, share: float = 1.0) -> Voxels:
+    """The tube of one sortie, as finely as `share` of the page's budget allows."""
+    state, flying = certificate.state, certificate.rank > 0
+    velocity, control = state[:, 3:] * flying[:, None], certificate.control * flying[:, None]
+    pace = np.abs(velocity).max(1) + 1
+    # A step's wind moves the vehicle half a unit at most, and the next row starts from there. So still air serves.
+    winds, size, samples = mission.wind.vectors, 0.5, 2.0 * pace.sum()
+    if samples * len(winds) > MAX_SAMPLES * share:
+        winds = winds[:1]
+    while samples > MAX_SAMPLES * share and size < pace.max():
+        size, samples = 2 * size, samples / 2
+    margin = mission.margin.per_axis / certificate.cell
+    while np.prod(2 * margin / size + 1) > 500:
+        size *= 2
+    grown = np.ceil(margin / size - 0.25).astype(int)
+    start = state[:, :3] + state[:, 3:] / 2
+    terms = (np.stack([start, velocity, control / 2], -1) / size).astype(np.float32)
+    order = np.argsort(certificate.leg, kind="stable")
+    batches, keys = np.split(order, np.flatnonzero(np.diff(certificate.leg[order])) + 1), []
+    while batches:
+        rows = batches.pop()
+        spans = np.ptp(start[rows], axis=0) / size
+        if len(rows) > 1 and np.prod(spans + 2 * grown + 1) > MAX_GRID:
+            batches += np.array_split(rows[np.argsort(start[rows, spans.argmax()])], 2)
+        else:
+            keys.append(_crossed(terms[rows], flying[rows], winds / size / 2, int(pace[rows].max() / size) + 2, grown))
+    found = Voxels(certificate.origin, size * certificate.cell, _distinct(np.concatenate(keys)))
+    while found.exposed().sum() > max(MAX_FACES * share, 500):
+        found = found.coarser()
+    return found
+
+
+def surface(tube: Voxels, sun: Floats, colour: str) -> Mesh:
+    """The voxels' outer faces, with the steps between them smoothed."""
+    voxel, side = np.nonzero(tube.exposed())
+    keys, faces = np.unique(tube.keys[voxel, None] + ((FACES // 3) @ _STRIDES)[side], return_inverse=True)
+    faces, corners = faces.reshape(-1, 4), _unpack(keys) - 0.5
+    shared = np.bincount(faces.ravel())[:, None]
+
+    def round_points(of_faces: Floats) -> Floats:
+        return np.column_stack([np.bincount(faces.ravel(), column.repeat(4)) for column in of_faces.T]) / shared
+
+    points: np.ndarray = corners
+    for _ in range(3):
+        points = round_points(points[faces.T].mean(0)).clip(corners - GIVE, corners + GIVE)
+    shade = 0.42 + 0.5 * round_points(normals(points[faces])) @ sun
+    return Mesh(tube.origin + tube.size * points, faces, shade.clip(0, 1), tints(colour))
+
+
+def _crossed(terms: np.ndarray, flying: Bools, bends: Floats, samples: int, grown: Ints) -> Ints:
+    """The keys of the voxels on the arcs `terms @ (1, t, t²) + bend t²`, grown, and with pinholes closed."""
+    powers = (np.linspace(0, 1, samples) ** np.arange(3)[:, None]).astype(np.float32)
+    paths = [np.ascontiguousarray(terms[:, axis]) @ powers for axis in range(3)]
+    rim = grown + np.ceil(np.abs(bends).max(0)).astype(int) + 2
+    low = np.array([math.floor(path.min()) for path in paths]) - rim
+    grid = np.zeros(np.array([math.ceil(path.max()) for path in paths]) + rim + 1 - low, bool)
+    for bend in bends:
+        index = np.zeros(paths[0].shape, np.int32)
+        for axis, path in enumerate(paths):
+            shift: Any = np.float32(0.5 - low[axis])
+            if bend[axis]:
+                shift = shift + np.outer(flying * bend[axis], powers[2]).astype(np.float32)
+            index *= grid.shape[axis]
+            index += (path + shift).astype(np.int32)
+        grid.ravel()[index] = True
+    for axis in range(3):
+        for _ in range(grown[axis] + 1):
+            grid = grid | np.roll(grid, 1, axis) | np.roll(grid, -1, axis)
+    for axis in range(3):
+        grid = grid & np.roll(grid, 1, axis) & np.roll(grid, -1, axis)
+    return _pack(np.argwhere(grid) + low)
+
+
+def _distinct(keys: Ints) -> Ints:
+    keys = np.sort(keys)
+    return keys[np.append(True, keys[1:] != keys[:-1])]
+
+
+def _pack(indices: Ints) -> Ints:
+    return np.asarray((indices + _ZERO) @ _STRIDES)
+
+
+def _unpack(keys: Ints) -> Ints:
+    return np.asarray((keys[:, None] // _STRIDES) % (1 << _BITS) - _ZERO)

@@ -1,0 +1,147 @@
+"""The page's words: the verdict, its terms, and how to check it. All of it is plain text, to be escaped later."""
+
+import math
+import shlex
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Literal
+
+from gustproof.arrays import spell
+from gustproof.check import statement
+from gustproof.flight import Flights
+from gustproof.mission import Mission
+
+if TYPE_CHECKING:
+    from gustproof.synthesis.result import Certified, Refused, Synthesis
+
+CONTROLLER = (
+    "The guarantee is the controller's. It holds for a vehicle that applies the certificate's control at every step. "
+    "It does not cover flying the original waypoints, or any path drawn here, with another controller."
+)
+UNCOVERED = "Nothing here covers flying the original waypoints either."
+CAUSES = {
+    "blocked": "the route is blocked",
+    "gap": "a gap is too narrow",
+    "waypoint": "a waypoint may be missed",
+    "take-off": "the take-off has too little room",
+    "landing": "the landing cannot be forced",
+    "weak": "the vehicle is too weak",
+    "paper": "a leg was lost",
+    "memory": "the search ran out of memory",
+    "corridor": "the corridor is too tight",
+    "energy": "the energy may run out",
+    "check": "the checker refused the certificate",
+}
+
+
+@dataclass(frozen=True)
+class Words:
+    tone: Literal["good", "bad", "neutral"]
+    headline: str
+    lead: str
+    facts: tuple[tuple[str, str, str], ...]  # a name, a figure and a remark
+    proviso: str  # the main assumptions, in brief
+    scope: str  # whose guarantee it is
+    promises: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    suggestions: tuple[str, ...] = ()
+    hashes: tuple[tuple[str, str], ...] = ()
+    command: str = ""  # that checks the verdict
+
+
+def guaranteed(mission: Mission, certified: "Certified", flights: Flights | None) -> Words:
+    said = statement(mission, certified.certificate)
+    winds = (
+        "The wind may be any signal within its bound"
+        if said.wind_model == "continuous"
+        else f"The wind comes in whole multiples of {mission.grid.acceleration:g} m/s² and changes once a step"
+    )
+    vehicle = "the vehicle is a point mass that knows its state"
+    if said.margin.tracking:
+        vehicle = f"the airframe strays at most {said.margin.tracking:g} m from a point mass"
+    rows = sum(map(len, certified.certificate.sorties))
+    facts = [
+        ("Latest landing", f"{said.latest_landing:g} s", "in any covered wind"),
+        *_limits(mission, "at every instant"),
+        ("Certificate", f"{rows:,} states", f"solved in {certified.seconds:.1f} s"),
+        *flown(flights),
+    ]
+    return Words(
+        "good",
+        f"Guaranteed to land within {said.latest_landing:g} s",
+        f"Whatever the wind does within its bound, the controller passes every waypoint, keeps {said.clearance:g} m "
+        "from every obstacle, and comes down over the pad.",
+        tuple(facts),
+        f"{winds}; {vehicle}; the map shows every obstacle.",
+        CONTROLLER,
+        said.promises,
+        said.assumptions,
+        hashes=said.hashes,
+        command=f"gustproof check certificate.npz {scenario_argument(mission)}",
+    )
+
+
+def leg_by_leg(result: "Synthesis") -> bool:
+    """Whether a result is of the paper's strategy, which has a refusal's fields and promises no route."""
+    return getattr(result, "cause", None) == "paper"
+
+
+def unguaranteed(mission: Mission, refusal: "Refused", flights: Flights | None) -> Words:
+    aim = "" if refusal.heading is None else f"heading for waypoint {refusal.heading}"
+    headline = f"No guarantee: {CAUSES[refusal.cause]}" if refusal.cause in CAUSES else "No guarantee"
+    facts = [*_limits(mission, "asked for"), *flown(flights)]
+    if refusal.where is not None:
+        facts.insert(0, ("Trouble spot", f"{spell(refusal.where)} m", aim))
+    won = leg_by_leg(refusal) and getattr(refusal, "won", False)
+    return Words(
+        "neutral" if won else "bad",
+        "Every leg was won; no route is promised" if won else headline,
+        refusal.reason,
+        tuple(facts),
+        "",
+        f"No controller was certified for this route. {UNCOVERED}",
+        assumptions=(*asked(mission), *mission.world.assumptions),
+        suggestions=tuple(suggestion.text for suggestion in refusal.suggestions),
+        hashes=mission.inputs,
+        command=f"gustproof solve {scenario_argument(mission)}",
+    )
+
+
+def flown(flights: Flights | None) -> list[tuple[str, str, str]]:
+    if flights is None:
+        return []
+    least = math.floor(round(flights.min_clearance * 100, 3)) / 100 if math.isfinite(flights.min_clearance) else None
+    remark = "no obstacle on the map" if least is None else f"least clearance {least:.2f} m"
+    return [("Simulated flights", f"{flights.landed:,} of {len(flights):,} landed", remark)]
+
+
+def asked(mission: Mission) -> list[str]:
+    """The limits under which a route was tried."""
+    vehicle, grid = mission.vehicle, mission.grid
+    return [
+        f"The wind adds at most {mission.wind.max_acceleration:g} m/s², {_directions(mission)}.",
+        f"The vehicle has {spell(vehicle.max_speed)} m/s and {spell(vehicle.max_acceleration)} m/s² per axis, and must "
+        f"keep {vehicle.clearance:g} m from every obstacle.",
+        f"The grid has cells of {grid.cell:g} m and steps of {grid.step:g} s.",
+    ]
+
+
+def scenario_argument(mission: Mission) -> str:
+    """The scenario as a shell would take it; a placeholder if it came from no file."""
+    name = mission.inputs[0][0] if mission.inputs else ""
+    if PurePath(name).stem != mission.name:
+        return "SCENARIO"
+    return shlex.quote(f"./{name}" if name.startswith("-") else name)
+
+
+def _limits(mission: Mission, remark: str) -> list[tuple[str, str, str]]:
+    wind = min(sortie.wind.max_acceleration for sortie in mission.sorties)
+    clearance = min(sortie.vehicle.clearance for sortie in mission.sorties)
+    return [
+        ("Wind bound", f"{wind:.3g} m/s²", _directions(mission)),
+        ("Clearance", f"{clearance:g} m", remark),
+    ]
+
+
+def _directions(mission: Mission) -> str:
+    return {"horizontal": "along x and y", "all": "along x, y and z", "cross": "along x or y"}[mission.wind.directions]
