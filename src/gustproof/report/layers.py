@@ -26,7 +26,7 @@ RANDOM_WIND = Style("#dc2626", "dash", "square")
 QUASI_STATIONARY = Style("#0f9147", "dashdot", "diamond")
 WORST_WIND = Style("#7b22b8", "dot", "triangle")
 AIRFRAME = Style("#111827", "solid", "diamond")
-TUBE, SCOPE, GOAL = "#f5a31a", "#3f7fb5", "#0d9488"
+TUBE, SCOPE, GOAL = "#ffab14", "#3f7fb5", "#0d9488"
 
 
 @dataclass(frozen=True, eq=False)

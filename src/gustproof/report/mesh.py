@@ -7,7 +7,7 @@ import numpy as np
 from gustproof.arrays import Floats, Ints
 
 # From shade to sunlight.
-BUILDINGS = ("#5d6b82", "#8f9bad", "#c5ccd6", "#eceef0", "#fffdf8")
+BUILDINGS = ("#5d6b82", "#8f9bad", "#c5ccd6", "#e6e9ec", "#fbfaf5")
 TERRAIN = ("#4f5f62", "#83928c", "#b7c1b2", "#dfe3d3", "#fbf9ee")
 GROUND, SHADOW, EDGE, GRID = "#dde4dc", "#bbc6c6", "#566277", "#c9d2ca"
 
@@ -33,10 +33,10 @@ def normals(corners: Floats) -> Floats:
     return np.asarray(across / np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-12))
 
 
-def tints(colour: str) -> tuple[str, ...]:
+def tints(colour: str, darkest: float = 0.66) -> tuple[str, ...]:
     """A palette from a darker to a lighter form of one colour."""
     channels = np.array(list(bytes.fromhex(colour[1:])), float)
-    stops = channels * 0.66, channels, channels + (255 - channels) * 0.42
+    stops = channels * darkest, channels, channels + (255 - channels) * 0.42
     return tuple("#" + stop.astype(np.uint8).tobytes().hex() for stop in stops)
 
 

@@ -112,8 +112,10 @@ def _scene_notes(scene: Scene) -> list[str]:
         size = max(tube.voxels.size for tube in scene.tubes)
         grown = ", grown by the margin" if scene.mission.margin.distance else ""
         notes.append(f"The tube is everywhere that any covered wind can take the vehicle{grown}, drawn to {size:g} m.")
+    if scene.tracks:
+        notes.append("The circle round the vehicle is its clearance.")
     if scene.other_runs:
-        notes.append("Of the random flights, the one that came nearest to failing is played.")
+        notes.append("Of the simulated runs, the one nearest to failing is played.")
     return [*notes, *scene.scenery.notes]
 
 

@@ -77,6 +77,7 @@ class _Writer:
             "size": (np.array([*extent[3:5], top]) - self.origin).tolist(),
             "gridStep": grid_step(extent),
             "cell": scene.mission.grid.cell,
+            "clearance": scene.mission.vehicle.clearance,
             "eye": scene.scenery.eye.tolist(),
             "subject": self.places(thinned(scene.subject, 600)),
             "route": self.places(thinned(scene.route, 600)),
@@ -126,7 +127,7 @@ class _Writer:
     def glass(self, switch: str, boxes: Floats, colour: str, opacity: float) -> None:
         corners = boxes[:, solids.FACES].reshape(-1, 4, 3)
         self.mesh(switch, Mesh.of_corners(corners, np.zeros(corners.shape[:2]), (colour, colour)), opacity)
-        self.lines(switch, corners[:, [0, 1, 2, 3, 0]], tints(colour)[2], 1)
+        self.lines(switch, corners[:, [0, 1, 2, 3, 0]], tints(colour)[2], 1.8)
 
     def track(self, track: Track) -> Json:
         style = track.style
@@ -168,7 +169,7 @@ class _Writer:
             if len(boxes):
                 boxes = np.maximum(boxes + half, [-math.inf, -math.inf, self.origin[2]] * 2)
                 on = label == GOALS and len(self.scene.goals) > 0
-                self.glass(self.switch(label, colour, "frame", on=on), boxes, colour, 0.07)
+                self.glass(self.switch(label, colour, "frame", on=on), boxes, colour, 0.045)
 
     def route(self) -> None:
         self.switch(WAYPOINTS, INK, "badge")
@@ -182,7 +183,7 @@ class _Writer:
         scenery, extent = self.scene.scenery, self.scene.scenery.extent
         if len(scenery.boxes):
             self.mesh(self.switch(OBSTACLES, "#aab4c2", "box"), scenery.buildings)
-            self.lines(OBSTACLES, scenery.edges, EDGE, 1)
+            self.lines(OBSTACLES, scenery.edges, EDGE, 1.8)
         if scenery.terrain is not None:
             self.mesh(self.switch("Terrain", "#b7c1b2", "box"), scenery.terrain)
         # What lies flat is stacked a hair apart, downwards, so that no two layers flicker.

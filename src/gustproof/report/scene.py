@@ -89,7 +89,7 @@ def compose(
     lines = courses(mission, certificate, whole)
     route = _span(mission, lines, whole + plays)
     subject = route if trouble is None else np.vstack([[trouble], *(play.position for play in plays)])
-    scenery = build_scenery(mission.world, route, subject)
+    scenery = build_scenery(mission.world, route, subject, steep=trouble is not None)
     profiles, altitude = build_profiles(mission, certificate, whole, lines)
     goals = [leg.goal for leg in synthesis.legs if leg.goal and words.leg_by_leg(synthesis)]
     return Scene(

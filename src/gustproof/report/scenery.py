@@ -82,8 +82,11 @@ class Scenery:
     notes: tuple[str, ...]  # what was left out or simplified
 
 
-def build_scenery(world: World, route: Floats, subject: Floats) -> Scenery:
-    """The map round the points of a route, seen from where `subject`, some points, is least hidden."""
+def build_scenery(world: World, route: Floats, subject: Floats, *, steep: bool = False) -> Scenery:
+    """The map round the points of a route, seen from where `subject`, some points, is least hidden.
+
+    A `steep` view looks down into gaps, as a trouble spot needs.
+    """
     extent, notes = _extent(world, route), []
     if (extent[:2] > world.bounds[:2]).any() or (extent[3:5] < world.bounds[3:5]).any():
         notes.append("Only the part of the map round the route is drawn.")
@@ -103,7 +106,7 @@ def build_scenery(world: World, route: Floats, subject: Floats) -> Scenery:
         )
     skyline = Skyline.of(boxes, extent, PIXELS, world)
     extent[5] = max(skyline.heights.max(), boxes[:, 5].max(initial=extent[5]))
-    azimuth, elevation = _viewpoint(skyline, subject)
+    azimuth, elevation = _viewpoint(skyline, subject, (60, 72) if steep else (33, 44, 56))
     sun = _direction(azimuth - 1.25, 0.95)
     top = float(np.quantile(boxes[:, 5], 0.98)) if len(boxes) else extent[5]
     buildings = solids.lit(solids.faces(boxes, extent[2]), sun, extent[2], top, BUILDINGS)
@@ -169,7 +172,7 @@ def _direction(azimuth: float, elevation: float) -> Floats:
     return np.array([level * math.cos(azimuth), level * math.sin(azimuth), math.sin(elevation)])
 
 
-def _viewpoint(skyline: Skyline, subject: Floats) -> tuple[float, float]:
+def _viewpoint(skyline: Skyline, subject: Floats, elevations: tuple[int, ...]) -> tuple[float, float]:
     """Azimuth and elevation: little hidden, low enough to show walls, the long way across, and north away."""
     points = thinned(subject, 100)
 
@@ -181,4 +184,4 @@ def _viewpoint(skyline: Skyline, subject: Floats) -> tuple[float, float]:
 
     # No view looks straight along an axis, from where a box is only a rectangle.
     azimuths = np.radians(np.add.outer([0, 90, 180, 270], [22, 68]).ravel())
-    return min(((float(a), math.radians(e)) for a in azimuths for e in (33, 44, 56)), key=fault)
+    return min(((float(a), math.radians(e)) for a in azimuths for e in elevations), key=fault)

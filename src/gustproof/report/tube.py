@@ -15,7 +15,7 @@ from gustproof.report.solids import FACES, OUTWARDS, fuse
 MAX_SAMPLES = 9_000_000
 MAX_FACES = 70_000
 MAX_GRID = 30_000_000  # voxels that are marked at once
-GIVE = 0.3  # voxels by which smoothing may move a corner, per axis
+GIVE = np.array([0.42, 0.42, 0.3])  # voxels by which smoothing may move a corner, per axis
 _BITS = 21
 _STRIDES = np.array([1 << 2 * _BITS, 1 << _BITS, 1])
 _ZERO = 1 << _BITS - 1
@@ -91,10 +91,10 @@ def surface(tube: Voxels, sun: Floats, colour: str) -> Mesh:
         return np.column_stack([np.bincount(faces.ravel(), column.repeat(4)) for column in of_faces.T]) / shared
 
     points: np.ndarray = corners
-    for _ in range(3):
+    for _ in range(5):
         points = round_points(points[faces.T].mean(0)).clip(corners - GIVE, corners + GIVE)
-    shade = 0.42 + 0.5 * round_points(normals(points[faces])) @ sun
-    return Mesh(tube.origin + tube.size * points, faces, shade.clip(0, 1), tints(colour))
+    shade = 0.35 + 0.5 * round_points(normals(points[faces])) @ sun
+    return Mesh(tube.origin + tube.size * points, faces, shade.clip(0, 1), tints(colour, 0.86))
 
 
 def _crossed(terms: np.ndarray, flying: Bools, bends: Floats, samples: int, grown: Ints) -> Ints:

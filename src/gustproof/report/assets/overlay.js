@@ -35,7 +35,7 @@ class Overlay {
     Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
     this.project = this.view.projector();
     const buttons = element("cameras");
-    this.taken = [[this.width - buttons.offsetWidth / 2 - 12, 28, buttons.offsetWidth / 2 + 4, 20], [34, this.height - 34, 30, 30]];
+    this.taken = [[this.width - buttons.offsetWidth / 2 - 12, 28, buttons.offsetWidth / 2 + 4, 20], [90, this.height - 34, 86, 26]];
     data.tracks.forEach((track, index) => state.on.get(track.label) && this.seeThrough(track, this.paths[index]));
     data.traffic.forEach((each) => state.on.get(each.label) && this.traffic(each));
     if (data.trouble) this.ring(data.trouble, "Trouble spot", ALARM);
@@ -46,6 +46,7 @@ class Overlay {
     data.tracks.forEach((track, index) => index !== state.flight && this.vehicle(track, false));
     if (data.tracks.length) this.vehicle(data.tracks[state.flight], true);
     this.compass();
+    this.scaleBar();
   }
 
   line(spots, colour, width) {
@@ -58,7 +59,7 @@ class Overlay {
 
   /** A faint copy of a flight, so that it can be followed behind buildings. */
   seeThrough(track, path) {
-    this.pen.globalAlpha = 0.3;
+    this.pen.globalAlpha = 0.4;
     this.line(path.map(this.project), track.colour, 1);
     this.pen.globalAlpha = 1;
   }
@@ -108,15 +109,20 @@ class Overlay {
     });
   }
 
-  ring(place, text, colour) {
-    const spot = this.project(place), { pen } = this;
-    if (!spot) return;
-    const radius = clamp(2.5 * data.cell * spot[2], 12, 60);
+  disc([x, y], radius, colour, width) {
+    const { pen } = this;
     pen.beginPath();
-    pen.arc(spot[0], spot[1], radius, 0, 2 * Math.PI);
-    Object.assign(pen, { fillStyle: colour + "14", strokeStyle: colour, lineWidth: 2 });
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: colour + "14", strokeStyle: colour, lineWidth: width });
     pen.fill();
     pen.stroke();
+  }
+
+  ring(place, text, colour) {
+    const spot = this.project(place);
+    if (!spot) return;
+    const radius = clamp((2 * data.cell + data.clearance) * spot[2], 12, 70);
+    this.disc(spot, radius, colour, 2);
     this.badge(spot, text, colour, { gap: radius });
   }
 
@@ -132,14 +138,14 @@ class Overlay {
     pen.fill();
   }
 
-  /** Metres along the two edges of the map that are nearest to the camera. */
+  /** Metres along the two edges of the map that face the camera. */
   ticks() {
-    const { pen } = this, step = data.gridStep, middle = this.project(scaled(data.size.with(2, 0), 0.5));
+    const { pen } = this, step = data.gridStep, { eye } = this.view;
     Object.assign(pen, { font: `11px ${FONT}`, fillStyle: SOFT });
-    for (const axis of middle ? [0, 1] : []) {
+    for (const axis of [0, 1]) {
       const on = (along, side) => [0, 0, 0].with(axis, along).with(1 - axis, side);
-      const nearness = (side) => this.project(on(data.size[axis] / 2, side))?.[2] ?? Infinity;
-      const far = nearness(data.size[1 - axis]) > nearness(0) * 1.0001, side = far ? data.size[1 - axis] : 0;
+      const far = eye[1 - axis] > data.size[1 - axis], side = far ? data.size[1 - axis] : 0;
+      if (!far && eye[1 - axis] > 0 && state.camera !== "above") continue; // buildings could stand in front of it
       const first = Math.ceil(data.origin[axis] / step) * step;
       for (let value = first; value <= data.origin[axis] + data.size[axis]; value += step) {
         const along = value - data.origin[axis], spot = this.project(on(along, side));
@@ -157,6 +163,7 @@ class Overlay {
     const here = positionAt(track, state.time), spot = this.project(here);
     if (!spot || !state.on.get(track.label)) return;
     if (chosen) {
+      this.disc(spot, data.clearance * spot[2], track.colour, 1);
       const [index] = sampleAt(track.time, state.time);
       for (const [vector, units, colour] of [[track.control, "m/s²", INK], [track.wind, track.windUnit, WIND]]) {
         const metres = 64 / spot[2] / this.strongest[units];
@@ -179,6 +186,20 @@ class Overlay {
     pen.stroke();
     pen.fill();
     pen.restore();
+  }
+
+  /** True where the camera is aimed. Nearer things are larger. */
+  scaleBar() {
+    const { pen, view } = this, target = add(view.centre, [...view.gl.camera.center], 1 / view.scale);
+    const zoom = this.project(target)?.[2];
+    if (!zoom) return;
+    const power = 10 ** Math.floor(Math.log10(100 / zoom));
+    const metres = power * [5, 2, 1].find((factor) => factor * power * zoom <= 100.001);
+    const x = 66, y = this.height - 26, end = x + metres * zoom, bar = [[x, y - 4], [x, y], [end, y], [end, y - 4]];
+    this.line(bar, "#fff", 4);
+    this.line(bar, INK, 1.3);
+    Object.assign(pen, { font: `600 11px ${FONT}`, fillStyle: INK, strokeStyle: "#fff", lineWidth: 3 });
+    for (const paint of ["strokeText", "fillText"]) pen[paint](`${figure(metres)} m`, (x + end) / 2, y - 10);
   }
 
   compass() {

@@ -1,7 +1,7 @@
 
 // The 3-D view. Plotly draws every part and flight; this script builds its traces and moves its camera.
 
-const FIELD = Math.tan(Math.PI / 8); // half of Plotly's vertical field of view
+const LONG_LENS = 0.42, WIDE_LENS = 0.9; // vertical fields of view, in radians
 const UNLIT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 
 function meshTrace(part) {
@@ -46,6 +46,7 @@ function flightPart(track, dash) {
 class View {
   constructor(node) {
     this.node = node;
+    this.lens = LONG_LENS;
     const longest = Math.max(...data.size);
     // Plotly clips at the axes' ends, so they reach well past the map. All three share one scale.
     this.ranges = data.size.map((side) => [-0.25 * longest, side + 0.25 * longest]);
@@ -76,6 +77,7 @@ class View {
     });
     const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, paper_bgcolor: "rgba(0,0,0,0)", showlegend: false };
     await Plotly.newPlot(this.node, traces, layout, { displayModeBar: false, responsive: true });
+    if (this.gl) this.focus();
   }
 
   /** Plotly's WebGL scene, or nothing without WebGL. It has no public way to tell where a moving camera is. */
@@ -95,6 +97,7 @@ class View {
   }
 
   camera() {
+    this.lens = state.camera === "follow" ? WIDE_LENS : LONG_LENS;
     const [target, eye] = {
       overview: () => this.framing(pointsOf(data.route), data.eye),
       above: () => this.framing(pointsOf(data.route), unit([0, -0.02, 1])),
@@ -109,15 +112,16 @@ class View {
   }
 
   surroundings() {
-    const room = Math.max(11 * data.cell, this.span / 14);
-    const round = [0, 1, 2].flatMap((axis) => [-room, room].map((by) => data.trouble.with(axis, data.trouble[axis] + by)));
+    const room = Math.max(26 * data.cell, this.span / 10);
+    const round = [0, 1].flatMap((axis) => [-room, room].map((by) => data.trouble.with(axis, data.trouble[axis] + by)));
     return [...pointsOf(data.subject), ...round];
   }
 
   /** The target and eye that fit the points into the stage, seen from a direction. */
   framing(points, towardsEye) {
     const right = unit(cross([0, 0, 1], towardsEye)), up = cross(towardsEye, right);
-    const slopes = [(0.8 * FIELD * this.node.clientWidth) / this.node.clientHeight, 0.78 * FIELD];
+    const field = Math.tan(this.lens / 2);
+    const slopes = [(0.84 * field * this.node.clientWidth) / this.node.clientHeight, 0.76 * field];
     // Along each screen axis, two planes touch the points from either side, and the eye lies where they meet.
     const fits = [right, up].map((side, axis) => {
       const [high, low] = [1, -1].map((sign) =>
@@ -126,7 +130,7 @@ class View {
       return { middle: (high - low) / 2, depth: (high + low) / 2 / slopes[axis] };
     });
     const mean = points.reduce((sum, point) => sum + dot(point, towardsEye), 0) / points.length;
-    const depth = Math.max(fits[0].depth, fits[1].depth, mean + 30 * data.cell);
+    const depth = Math.max(fits[0].depth, fits[1].depth, mean + 60 * data.cell);
     const base = add(scaled(right, fits[0].middle), up, fits[1].middle);
     return [add(base, towardsEye, mean), add(base, towardsEye, depth)];
   }
@@ -135,14 +139,14 @@ class View {
   chasing(track) {
     const here = positionAt(track, state.time);
     const pace = norm(track.velocity.map((column) => column.reduce((sum, value) => sum + Math.abs(value), 0)));
-    const behind = Math.max(22 * data.cell, (2.5 * pace) / track.time.length);
+    const behind = Math.max(28 * data.cell, (3 * pace) / track.time.length);
     let ahead = scaled(data.eye.with(2, 0), -1e-9);
     for (let shift = 0.5; shift < 40; shift += 0.5) {
       const chord = add(positionAt(track, state.time + shift), positionAt(track, state.time - shift), -1);
       ahead = add(ahead, chord.with(2, 0), Math.exp(-shift / 2));
     }
     ahead = unit(ahead);
-    return [add(here, ahead, 0.2 * behind), add(add(here, ahead, -behind), [0, 0, 0.55 * behind])];
+    return [add(here, ahead, 0.2 * behind), add(add(here, ahead, -behind), [0, 0, 0.45 * behind])];
   }
 
   /** A function from metres to [x, y, pixels per metre] on the stage, or to null behind the camera. */
@@ -151,16 +155,21 @@ class View {
     return (point) => {
       const [x, y, z] = point.map((value, axis) => (value - this.centre[axis]) * this.scale);
       const [right, up, back] = [0, 1, 2].map((row) => view[row] * x + view[row + 4] * y + view[row + 8] * z + view[row + 12]);
-      const zoom = height / 2 / FIELD / -back;
+      const zoom = height / 2 / Math.tan(this.gl.fovy / 2) / -back;
       return back < -1e-4 ? [width / 2 + right * zoom, height / 2 - up * zoom, zoom * this.scale] : null;
     };
   }
 
-  /** Keep the near plane in step with the camera, so that close views are not cut and far ones do not flicker. */
+  /** Where the camera is, in metres. */
+  get eye() {
+    return add(this.centre, [...this.gl.camera.eye], 1 / this.scale);
+  }
+
+  /** Fit the lens, and keep the near plane in step, so that close views are not cut and far ones do not flicker. */
   focus() {
     const near = this.gl.camera.distance / 8;
-    if (Math.abs(near / this.gl.zNear - 1) > 0.2) {
-      this.gl.zNear = near;
+    if (Math.abs(near / this.gl.zNear - 1) > 0.2 || this.gl.fovy !== this.lens) {
+      Object.assign(this.gl, { zNear: near, fovy: this.lens });
       this.gl.redraw();
     }
   }
