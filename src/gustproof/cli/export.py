@@ -13,7 +13,9 @@ def command(
     certificate: options.CertificateFile,
     to: Annotated[
         Path,
-        typer.Option("--to", metavar="FILE", help="Ends in .plan, .waypoints, .kml or .geojson.", show_default=False),
+        typer.Option(
+            "--to", metavar="FILE", help="Ends in .plan, .waypoints, .kml, .geojson or .h.", show_default=False
+        ),
     ],
     scenario: options.OptionalScenario = None,
     tube: Annotated[bool, typer.Option("--tube", help="Write the certified tube, not the still-air path.")] = False,
@@ -21,24 +23,34 @@ def command(
         list[float] | None, typer.Option("--buffer", metavar="M", help="Add a buffer round the tube; may be repeated.")
     ] = None,
     buffer_height: Annotated[float, typer.Option("--buffer-height", metavar="M", help="Raise each buffer.")] = 0.0,
-    form: Annotated[str | None, typer.Option("--format", metavar="NAME", help="plan, wpl, kml or geojson.")] = None,
+    form: Annotated[str | None, typer.Option("--format", metavar="NAME", help="plan, wpl, kml, geojson or c.")] = None,
+    prefix: Annotated[
+        str | None, typer.Option("--prefix", metavar="NAME", help="Begins each name in a C header.")
+    ] = None,
     as_json: options.Json = False,
     maps: options.Maps = None,
     route: options.RouteFile = None,
     keys: options.Keys = None,
 ) -> None:
-    """Check a certificate, then write its still-air path or its tube for a ground station or a map."""
+    """Check a certificate, then write its still-air path, its tube, or a C header that flies it."""
     from gustproof.certificate import Certificate
     from gustproof.export import UnprovedError, export_path, export_tube
+    from gustproof.links.header import export_header
 
     if (buffers or buffer_height) and not tube:
         raise InputError("buffers go round the tube. Add --tube.")
+    header = form.lower() == "c" if form else to.suffix.lower() == ".h"
+    if prefix is not None and not header:
+        raise InputError("--prefix is for a C header. Give a file that ends in .h.")
     proof = Certificate.load(certificate)
     mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
     try:
         if tube:
             export_tube(to, mission, proof, buffers=buffers or (), buffer_height=buffer_height, format=form)
             caveat = "The tube is proved, and any buffers are calculated. Neither is a regulatory approval."
+        elif header:
+            export_header(to, mission, proof, prefix="gustproof" if prefix is None else prefix)
+            caveat = "The header holds the controller. Its first comment says what is promised and assumed."
         else:
             export_path(to, mission, proof, format=form)
             caveat = "This is the still-air path. The guarantee belongs to the controller, not to these waypoints."

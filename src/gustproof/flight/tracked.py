@@ -64,6 +64,11 @@ class TrackedFlights(Flights):
         """The distribution of the tracking error over all runs."""
         return spread(np.concatenate([flight.error[flight.certified] for flight in self.runs]))
 
+    @property
+    def allowance(self) -> float:
+        """The tracking error that the margin allows, in metres; the least of all sorties."""
+        return min(float(flight.allowance.min()) for flight in self.runs)
+
     def summary(self) -> dict[str, Any]:
         alarms = [{"run": run, **asdict(flight.alarm)} for run, flight in enumerate(self.runs) if flight.alarm]
         keys = super().summary() | {
@@ -72,4 +77,4 @@ class TrackedFlights(Flights):
             "tracking_error": self.errors,
             "alarms": alarms,
         }
-        return keys | {"allowed_error": min(float(flight.allowance.min()) for flight in self.runs)}
+        return keys | {"allowed_error": self.allowance}

@@ -7,6 +7,8 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +18,7 @@ import numpy as np
 from gustproof.errors import InputError, require
 from gustproof.formats.text import read_text
 
+ROTORPY = "rotorpy==3.0.0"  # pinned, as its derivative function is not public
 PRESETS = ("hummingbird", "crazyflie")
 GRAVITY = 9.81  # m/s², as in RotorPy
 MAX_BYTES = 1 << 20
@@ -41,7 +44,14 @@ _KEYS = ("base", "rate", *_POSITIVE, *_NOT_NEGATIVE, *_SIGNED, *_GAINS)
 
 
 def rotorpy(module: str) -> ModuleType:
-    return require(f"rotorpy.{module}", "rotorpy", "Flying a rigid body")
+    """One of RotorPy's modules. No extra installs RotorPy: it would bring cvxopt, which is GPL and is not used here."""
+    if find_spec("rotorpy") is None:
+        raise InputError(
+            "Flying a rigid body needs RotorPy, which is not installed. In the gustproof source folder, run: "
+            f'pip install ".[rotorpy]" && pip install --no-deps {ROTORPY}'
+        )
+    require("scipy", "rotorpy", "Flying a rigid body")
+    return import_module(f"rotorpy.{module}")
 
 
 @dataclass(frozen=True, eq=False)

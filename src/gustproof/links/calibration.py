@@ -25,10 +25,11 @@ from gustproof.links.dryden import Breeze, Dryden
 from gustproof.links.manoeuvres import Manoeuvre, hardest_manoeuvres
 from gustproof.links.tracker import Tracker
 from gustproof.mission import MarginParts, Mission
+from gustproof.mission.air import DragWind
 
 FACTOR = 1.5  # on the greatest value measured, because other flights will meet other gusts
 GRAIN = 20  # proposals are rounded up to 1/20 m and m/s²
-MAX_RUNS = 1000
+RUNS, MAX_RUNS = 4, 1000
 LABEL = "Measured, not proved"
 
 Trace = tuple[Floats, Floats]  # times in s, and the position less the set-point in m
@@ -44,7 +45,7 @@ class Calibration:
     disturbance: Triple | None  # m/s², the greatest per axis; None if the samples are too sparse to tell
     manoeuvres: dict[str, float]  # m, the greatest error in each; empty for a log
     margin: MarginParts  # proposed; parts that were not measured are the scenario's
-    wind_bound: float | None  # m/s², proposed, on the axes that the scenario's wind blows along
+    wind_bound: float | None  # m/s², proposed for the scenario's wind axes; None if its wind is given as a speed
 
     @property
     def tracking_margin(self) -> dict[str, float]:
@@ -66,7 +67,7 @@ def calibrate(
     airframe: str | os.PathLike[str] | Airframe = "hummingbird",
     breeze: Breeze = Breeze(),  # noqa: B008 (frozen)
     seed: int = 0,
-    runs: int = 4,
+    runs: int = RUNS,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Calibration:
     """Fly each of the certificate's hardest manoeuvres `runs` times with RotorPy.
@@ -126,6 +127,8 @@ def _propose(
     pushes = np.concatenate([_disturbances(trace, mission.grid.step) for trace in traces])
     disturbance = triple(np.abs(pushes).max(0).round(4)) if len(pushes) else None
     bound = disturbance and _with_reserve(max(disturbance[: 3 if mission.wind.directions == "all" else 2]))
+    if isinstance(mission.wind, DragWind) and (mission.wind.air.steady or mission.wind.air.gust):
+        bound = None
     parts = mission.margin.parts
     parts = replace(
         parts, airframe_radius=max(parts.airframe_radius, radius), tracking_error=_with_reserve(errors["max"])

@@ -8,17 +8,33 @@ from string import Template
 import numpy as np
 
 from gustproof.certificate import Certificate
+from gustproof.check import statement
 from gustproof.errors import InputError, TooLargeError
+from gustproof.export import require_proof
 from gustproof.files import write_text
 from gustproof.flight.controller import TOLERANCE, Controller
+from gustproof.mission import Mission
 
 MAX_ROWS = 5_000_000
 MAX_VALUE = 1 << 29  # so that no sum of three entries leaves 32 bits
 _UNDERSTOOD = {"worst_wind", "waypoints", "invariant", "ghost_wind", "hover"}
 
 
-def c_header(certificate: Certificate, prefix: str = "gustproof") -> str:
-    """The header's text. Every name in it begins with `prefix`, so that one program can hold several routes."""
+def export_header(
+    path: str | os.PathLike[str], mission: Mission, certificate: Certificate, *, prefix: str = "gustproof"
+) -> None:
+    """Check a certificate, then write it as a C header that begins with what it promises and assumes.
+
+    Every name in the header begins with `prefix`, so that one program can hold several routes.
+    """
+    require_proof(mission, certificate)
+    write_text(
+        path, _comment(f"{mission.name}\n{statement(mission, certificate).text()}") + c_header(certificate, prefix)
+    )
+
+
+def c_header(certificate: Certificate, prefix: str) -> str:
+    """The tables and functions of a certificate that is taken as it is."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
         raise InputError(f"The prefix {prefix!r} is no C name. Use up to 40 letters, digits and _, a letter first.")
     sorties = certificate.sorties
@@ -56,9 +72,10 @@ def c_header(certificate: Certificate, prefix: str = "gustproof") -> str:
     return template.substitute(types | names, data="\n".join(data), sorties="\n".join(entries))
 
 
-def write_header(path: str | os.PathLike[str], certificate: Certificate, *, prefix: str = "gustproof") -> None:
-    """Write the header atomically. The certificate is taken as it is: check it first."""
-    write_text(path, c_header(certificate, prefix))
+def _comment(text: str) -> str:
+    """Text as a C comment. Nothing in it can end the comment, nest one, join lines or form a trigraph."""
+    lines = ["".join(c if c.isprintable() and c not in "*?\\" else "_" for c in line) for line in text.split("\n")]
+    return "/* " + "\n * ".join(lines) + "\n */\n"
 
 
 def _rows(sortie: Certificate) -> np.ndarray:

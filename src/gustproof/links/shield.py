@@ -73,7 +73,7 @@ class Shield:
         safe = np.zeros((len(rows), len(self.controls)), bool)
         for leg, some in _groups(numbers, len(stages)):
             stage = stages[leg]
-            if _hovers(stage):
+            if stage.hover:
                 allowed = _staying(stage, rows[some])
             else:
                 allowed = self._solution(stage).safe_controls(rows[some], progress=progress)
@@ -89,7 +89,7 @@ class Shield:
         rows, numbers = self._pairs(states, legs, stages)
         for leg, some in list(_groups(numbers, len(stages))):
             stage = stages[leg]
-            numbers[some] = np.where(self._winning(stage, rows[some]), leg + _hovers(stage), LOST)
+            numbers[some] = np.where(self._winning(stage, rows[some]), leg + bool(stage.hover), LOST)
         return self._hand_over(rows, numbers, stages)
 
     def landed(self, legs: ArrayLike, *, sortie: int = 0) -> Bools:
@@ -112,14 +112,14 @@ class Shield:
         while len(waiting):
             moved = [waiting[:0]]
             for leg, some in _groups(numbers[waiting], len(stages)):
-                if not _hovers(stages[leg]):
+                if not stages[leg].hover:
                     moved.append(waiting[some][stages[leg].goal.contains(rows[waiting[some]])])
             waiting = np.concatenate(moved)
             numbers[waiting] += 1
         return numbers
 
     def _winning(self, stage: Stage, rows: Ints) -> Bools:
-        return stage.goal.contains(rows) if _hovers(stage) else self._solution(stage).winning(rows)
+        return stage.goal.contains(rows) if stage.hover else self._solution(stage).winning(rows)
 
     def _solution(self, stage: Stage) -> Solution:
         if stage not in self._kept:
@@ -149,13 +149,8 @@ def _groups(numbers: Ints, count: int) -> Iterator[tuple[int, Ints]]:
         yield leg, np.flatnonzero(numbers == leg)
 
 
-def _hovers(stage: Stage) -> bool:
-    """Whether the stage is one step of a hover: it lasts that step, and begins and ends in its goal."""
-    return bool(getattr(stage, "hover", 0))
-
-
 def _staying(stage: Stage, rows: Ints) -> Bools:
-    """The controls that keep states of a hover set in it."""
+    """The controls that keep states of a hover set in it. A hover's stage lasts one step, and is never solved."""
     changes = stage.leg.controls[:, None] + stage.leg.winds
     moves = np.concatenate([np.zeros_like(changes), changes], axis=2)
     coasting = np.hstack([rows[:, :3] + rows[:, 3:], rows[:, 3:]])

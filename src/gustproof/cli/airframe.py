@@ -1,0 +1,59 @@
+"""The options of a rigid-body flight, which `fly` and `calibrate` share."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gustproof.errors import InputError
+
+if TYPE_CHECKING:
+    from gustproof.flight import TrackedFlights
+    from gustproof.links import airframe, dryden
+
+Airframe = Annotated[
+    str | None,
+    typer.Option("--airframe", metavar="NAME", help="hummingbird (the default), crazyflie, or a TOML file."),
+]
+WindSpeed = Annotated[
+    float | None, typer.Option("--wind-speed", metavar="M/S", help="The rigid body's mean wind. Default: 5.")
+]
+WindFrom = Annotated[
+    float | None,
+    typer.Option("--wind-from", metavar="DEGREES", help="Clockwise from north. Default: different in each run."),
+]
+Turbulence = Annotated[
+    float | None,
+    typer.Option("--turbulence", metavar="SCALE", help="1 (the default) is standard Dryden; 0 is a steady wind."),
+]
+
+
+def read(
+    name: str | None, speed: float | None, direction: float | None, turbulence: float | None
+) -> "tuple[airframe.Airframe, dryden.Breeze]":
+    from gustproof.links.airframe import load_airframe
+    from gustproof.links.dryden import Breeze
+
+    given = {"speed": speed, "direction": direction, "turbulence": turbulence}
+    breeze = Breeze(**{key: value for key, value in given.items() if value is not None})
+    return load_airframe() if name is None else load_airframe(name), breeze
+
+
+def refuse(cause: str, other_cure: str, *values: object, **more: object) -> None:
+    """Refuse options that would do nothing. `values` are those of the four options above, in order."""
+    given = dict(zip(("airframe", "wind-speed", "wind-from", "turbulence"), values, strict=True)) | more
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(f"{cause}, so --{name} would do nothing. Remove it, {other_cure}.")
+
+
+def spell_errors(errors: Mapping[str, float]) -> str:
+    return "median {median:.2f} m, 95% within {p95:.2f} m, 99% within {p99:.2f} m, at most {max:.2f} m".format(**errors)
+
+
+def describe(flights: "TrackedFlights") -> str:
+    """The tracking error in words."""
+    return (
+        f"{flights.vehicle}, tracking error: {spell_errors(flights.errors)}. "
+        f"The margin allows {flights.allowance:g} m. This is measured, not proved."
+    )

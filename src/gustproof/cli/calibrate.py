@@ -1,0 +1,82 @@
+"""`gustproof calibrate`: a tracking margin and a wind bound from simulated or logged flight."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gustproof.cli import airframe as body
+from gustproof.cli import options, output
+
+if TYPE_CHECKING:
+    from gustproof.links.calibration import Calibration
+
+PARTS = ("airframe_radius", "navigation_error", "map_error", "latency")
+
+
+def command(
+    scenario: options.OptionalScenario = None,
+    log: Annotated[
+        Path | None, typer.Option("--log", metavar="FILE", help="Use this CSV log of a flight, and simulate nothing.")
+    ] = None,
+    airframe: body.Airframe = None,
+    wind_speed: body.WindSpeed = None,
+    wind_from: body.WindFrom = None,
+    turbulence: body.Turbulence = None,
+    seed: Annotated[int | None, typer.Option("--seed", metavar="N", min=0, help="Seeds the gusts. Default: 0.")] = None,
+    runs: Annotated[
+        int | None, typer.Option("--runs", metavar="N", min=1, help="Flights of each manoeuvre. Default: 4.")
+    ] = None,
+    as_json: options.Json = False,
+    memory: options.Memory = None,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    keys: options.Keys = None,
+) -> None:
+    """Measure an airframe's tracking error, and propose a margin and a wind bound."""
+    from gustproof.links.calibration import RUNS, calibrate, calibrate_log
+
+    mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
+    if log is not None:
+        more = {"seed": seed, "runs": runs, "memory": memory}
+        body.refuse("A log is not simulated", "or remove --log", airframe, wind_speed, wind_from, turbulence, **more)
+        found = calibrate_log(mission, log)
+    else:
+        from gustproof.synthesis import synthesize
+
+        frame, breeze = body.read(airframe, wind_speed, wind_from, turbulence)
+        with output.progress() as progress:
+            synthesis = synthesize(mission, memory=options.read_size(memory), progress=progress, suggest=False)
+            if synthesis.guaranteed:
+                proof, runs = synthesis.certificate, runs or RUNS
+                found = calibrate(
+                    mission, proof, airframe=frame, breeze=breeze, seed=seed or 0, runs=runs, progress=progress
+                )
+        if not synthesis.guaranteed:
+            lines = [f"No guarantee for {mission.name}, so there are no manoeuvres to fly.", synthesis.reason]
+            output.finish(False, {"guaranteed": False, "reason": synthesis.reason}, lines, as_json=as_json)
+    output.finish(True, found.summary(), describe(found), as_json=as_json)
+
+
+def describe(found: "Calibration") -> list[str]:
+    """The calibration in words, ending with TOML for the scenario."""
+    from gustproof.arrays import spell
+    from gustproof.links.calibration import FACTOR, LABEL
+
+    lines = [
+        f"{LABEL}: a margin of {found.margin.total:g} m.",
+        f"From {found.source}: {found.seconds:.0f} s of flight.",
+        f"Tracking error: {body.spell_errors(found.errors)}.",
+        *(f"  {name}: {error:.2f} m" for name, error in found.manoeuvres.items()),
+    ]
+    if found.disturbance is None:
+        lines.append("No wind bound: that needs two steps of flight with at least two samples in each.")
+    else:
+        lines.append(f"Over one step, it left its set-point at up to {spell(found.disturbance)} m/s² per axis.")
+    lines += [f"With a factor of {FACTOR:g} on the worst, put this in the scenario and solve again:", ""]
+    lines += ["[vehicle.tracking_margin]", *(f"{name} = {size:g}" for name, size in found.tracking_margin.items())]
+    if unset := [name for name in PARTS if name not in found.tracking_margin]:
+        lines.append(f"# Not measured, so add your own: {', '.join(unset)}")
+    if found.wind_bound is not None:
+        lines += ["", "[wind]", f"max_acceleration = {found.wind_bound:g}"]
+    return lines
