@@ -1,10 +1,12 @@
 """`gustproof fly`: solve, then simulate flights and report on them."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gustproof.cli import airframe as body
 from gustproof.cli import options, output, solve
 from gustproof.errors import InputError
 from gustproof.files import to_json, write_text
@@ -19,9 +21,21 @@ def command(
     scenario: options.OptionalScenario = None,
     out: options.Out = options.DEFAULT_OUT,
     as_json: options.Json = False,
-    wind: Annotated[str, typer.Option("--wind", metavar="KIND", help="none, random or worst.")] = "random",
+    wind: Annotated[
+        str | None,
+        typer.Option(
+            "--wind", metavar="KIND", help="none, random (the default) or worst. With rotorpy: the ghost's, none."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seeds the random wind.")] = 0,
     runs: Annotated[int, typer.Option("--runs", metavar="N", min=1, help="How many flights to simulate.")] = 1,
+    vehicle: Annotated[
+        str, typer.Option("--vehicle", metavar="NAME", help="point, or rotorpy for a rigid-body quadrotor.")
+    ] = "point",
+    airframe: body.Airframe = None,
+    wind_speed: body.WindSpeed = None,
+    wind_from: body.WindFrom = None,
+    turbulence: body.Turbulence = None,
     memory: options.Memory = None,
     maps: options.Maps = None,
     route: options.RouteFile = None,
@@ -30,16 +44,33 @@ def command(
     """Guarantee a route, simulate flights of it and write a report."""
     from gustproof.flight import fly
     from gustproof.flight.winds import WINDS
+    from gustproof.links.vehicle import fly_vehicle, require_margin
     from gustproof.report import write_report
 
+    if vehicle not in ("point", "rotorpy"):
+        raise InputError(f"--vehicle is {vehicle!r}. Choose point or rotorpy.")
+    if rigid := vehicle == "rotorpy":
+        frame, breeze = body.read(airframe, wind_speed, wind_from, turbulence)
+    else:
+        body.refuse(
+            "The vehicle is a point mass", "or add --vehicle rotorpy", airframe, wind_speed, wind_from, turbulence
+        )
+    if wind is None:
+        wind = "none" if rigid else "random"
     if wind not in WINDS:
         raise InputError(f"--wind is {wind!r}. Choose one of {', '.join(WINDS)}.")
-    mission, synthesis = solve.solve_into(out, scenario, memory, options.read_changes(maps, route, keys))
+    changes = options.read_changes(maps, route, keys)
+    mission, synthesis = solve.solve_into(out, scenario, memory, changes, require_margin if rigid else None)
     summary, lines = solve.summary(mission, synthesis) | NOT_FLOWN, solve.verdict(mission, synthesis, out)
-    flights = None
+    flights: Flights | None = None
     if synthesis.guaranteed:
         with output.progress() as progress:
-            flights = fly(mission, synthesis.certificate, wind=wind, seed=seed, runs=runs, progress=progress)
+            flyer = (
+                partial(fly_vehicle, airframe=frame, breeze=breeze, ghost_wind=wind)
+                if rigid
+                else partial(fly, wind=wind)
+            )
+            flights = flyer(mission, synthesis.certificate, seed=seed, runs=runs, progress=progress)
         flights.critical.save_csv(out / "flight.csv")
         summary |= flights.summary()
         lines = [*lines, *describe(flights)] if flights.outcome == "landed" else describe(flights)
@@ -51,10 +82,19 @@ def command(
 
 def describe(flights: "Flights") -> list[str]:
     """The flights in words."""
+    from gustproof.flight import TrackedFlights
+
     shortest, longest = (pick(flight.duration for flight in flights) for pick in (min, max))
     took = f"{shortest:g} s" if shortest == longest else f"{shortest:g} to {longest:g} s"
     weather = {"none": "still air", "worst": "the worst wind"}.get(flights.wind, f"{flights.wind} wind")
+    tracking = []
+    if isinstance(flights, TrackedFlights):
+        weather, tracking = f"{flights.air}, inside the margin", [body.describe(flights)]
     line = f"{flights.landed:,} of {len(flights):,} flight{'s' * (len(flights) > 1)} landed in {weather}, after {took}."
     if math.isfinite(flights.min_clearance):
         line += f" The least clearance was {flights.min_clearance:.2f} m."
-    return [line] if flights.outcome == "landed" else [line, f"{flights.outcome}: {flights.critical.reason}"]
+    return [
+        line,
+        *tracking,
+        *([] if flights.outcome == "landed" else [f"{flights.outcome}: {flights.critical.reason}"]),
+    ]

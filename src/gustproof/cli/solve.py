@@ -1,5 +1,6 @@
 """`gustproof solve`: a certificate, or the reason why there is none."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
@@ -33,12 +34,21 @@ def command(
 
 
 def solve_into(
-    out: Path, scenario: str | None, memory: str | None, changes: dict[str, Any] | None = None
+    out: Path,
+    scenario: str | None,
+    memory: str | None,
+    changes: dict[str, Any] | None = None,
+    vet: "Callable[[Mission], object] | None" = None,
 ) -> "tuple[Mission, Synthesis]":
-    """Solve, and leave in the folder this run's certificate and nothing from an earlier one."""
+    """Solve, and leave in the folder this run's certificate and nothing from an earlier one.
+
+    `vet` may refuse the mission before any of that.
+    """
     limit = options.read_size(memory)
     options.check_folder(out)
     mission = options.read_mission(scenario, changes)
+    if vet is not None:
+        vet(mission)
     with output.progress() as progress:
         from gustproof.synthesis import synthesize
 

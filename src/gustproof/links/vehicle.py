@@ -46,8 +46,7 @@ def fly_vehicle(
     vehicle fly its harder parts. A run depends only on the seed and its own number. An alarm makes the outcome
     `invariant-violation`, and the flight goes on.
     """
-    for sortie in mission.sorties:
-        Monitor(sortie)
+    require_margin(mission)
     body = load_airframe(airframe)
     ghosts = fly(mission, certificate, wind=ghost_wind, seed=seed, runs=runs)
     if not ghosts.critical.landed:
@@ -73,6 +72,12 @@ def fly_vehicle(
     return TrackedFlights(
         tuple(flights), ghosts.wind, ghosts.seed, ghosts.still_air, ghosts.worst_wind, name, str(breeze)
     )
+
+
+def require_margin(mission: Mission) -> None:
+    """Refuse a mission that leaves a real vehicle no room for error on some sortie."""
+    for sortie in mission.sorties:
+        Monitor(sortie)
 
 
 def _whole_steps(flight: Flight, sortie: int, step: float) -> Ints:
