@@ -15,6 +15,7 @@ MAX_FUSED = 120_000  # boxes that are looked at one by one
 MAX_BOXES = 9_000  # that are drawn as they are; the rest become coarse blocks
 MAX_BLOCKS = 4_000
 MAX_EDGES = 30_000
+CRACK = 0.02  # m; narrower gaps between boxes are closed
 PIXELS = 420  # of the skyline, along a square's side
 
 
@@ -92,7 +93,7 @@ def build_scenery(world: World, route: Floats, subject: Floats, *, steep: bool =
         notes.append("Only the part of the map round the route is drawn.")
     distance = _Distance(route, extent)
     boxes, far = _nearest(solids.crop(world.boxes, extent), distance, MAX_FUSED)
-    boxes, farther = _nearest(solids.fuse(boxes), distance, MAX_BOXES)
+    boxes, farther = _nearest(solids.fuse(solids.snap(boxes, CRACK)), distance, MAX_BOXES)
     near = len(boxes)
     if len(far := np.vstack([far, farther])):
         for pixels in (256, 180, 128, 90, 60):
@@ -106,7 +107,7 @@ def build_scenery(world: World, route: Floats, subject: Floats, *, steep: bool =
         )
     skyline = Skyline.of(boxes, extent, PIXELS, world)
     extent[5] = max(skyline.heights.max(), boxes[:, 5].max(initial=extent[5]))
-    azimuth, elevation = _viewpoint(skyline, subject, (60, 72) if steep else (33, 44, 56))
+    azimuth, elevation = _viewpoint(skyline, subject, (60, 72) if steep else (33, 44, 55, 66))
     sun = _direction(azimuth - 1.25, 0.95)
     top = float(np.quantile(boxes[:, 5], 0.98)) if len(boxes) else extent[5]
     buildings = solids.lit(solids.faces(boxes, extent[2]), sun, extent[2], top, BUILDINGS)
@@ -174,7 +175,8 @@ def _direction(azimuth: float, elevation: float) -> Floats:
 
 def _viewpoint(skyline: Skyline, subject: Floats, elevations: tuple[int, ...]) -> tuple[float, float]:
     """Azimuth and elevation: little hidden, low enough to show walls, the long way across, and north away."""
-    points = thinned(subject, 100)
+    points = thinned(subject, 80)
+    points = np.vstack([points, points - (0, 0, 2)])  # what is only just in sight looks hidden
 
     def fault(view: tuple[float, float]) -> float:
         azimuth, elevation = view
@@ -183,5 +185,5 @@ def _viewpoint(skyline: Skyline, subject: Floats, elevations: tuple[int, ...]) -
         return float(hidden + 0.33 * elevation + 0.25 * depth / (depth + width + 20) + 0.04 * math.sin(azimuth))
 
     # No view looks straight along an axis, from where a box is only a rectangle.
-    azimuths = np.radians(np.add.outer([0, 90, 180, 270], [22, 68]).ravel())
+    azimuths = np.radians(np.add.outer([0, 90, 180, 270], [16, 45, 74]).ravel())
     return min(((float(a), math.radians(e)) for a in azimuths for e in elevations), key=fault)

@@ -42,6 +42,16 @@ def fuse(boxes: Floats, axes: tuple[int, ...] = (2, 0, 1)) -> Floats:
     return boxes
 
 
+def snap(boxes: Floats, gap: float) -> Floats:
+    """The boxes with sides that nearly agree made equal, so that rounding in a map file leaves no cracks."""
+    snapped = boxes.copy()
+    for axis in range(3 if len(boxes) else 0):
+        sides, index = np.unique(boxes[:, axis::3], return_inverse=True)
+        first = np.maximum.accumulate(np.where(np.diff(sides, prepend=-np.inf) > gap, sides, -np.inf))
+        snapped[:, axis::3] = np.where(sides - first <= 2 * gap, first, sides)[index.reshape(-1, 2)]
+    return np.where((snapped[:, 3:] > snapped[:, :3]).all(1, keepdims=True), snapped, boxes)
+
+
 def crop(boxes: Floats, extent: Floats) -> Floats:
     """The parts of the boxes that are over a rectangle and above its floor."""
     low, high = extent[:3], np.array([*extent[3:5], np.inf])

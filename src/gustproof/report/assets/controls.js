@@ -6,7 +6,7 @@ const duration = Math.max(0, ...data.tracks.map((track) => track.time.at(-1)));
 let stale = true, playedAt = null;
 
 function swatch({ swatch: kind, colour, dash = "solid", marker }) {
-  const canvas = make("canvas", { width: 60, height: 28 }), pen = canvas.getContext("2d");
+  const canvas = make("canvas", { width: kind === "line" ? 60 : 28, height: 28 }), pen = canvas.getContext("2d");
   pen.scale(2, 2);
   Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: kind === "line" ? 2 : 1 });
   if (kind === "line") {
@@ -15,11 +15,11 @@ function swatch({ swatch: kind, colour, dash = "solid", marker }) {
     pen.setLineDash([]);
     if (marker) drawMarker(pen, marker, 24, 7.5, 4, colour);
   } else if (kind === "badge" || kind === "ball") {
-    drawMarker(pen, "circle", 15, 7, 5, colour);
+    drawMarker(pen, "circle", 7, 7, 5, colour);
   } else {
-    pen.strokeRect(3.5, 1.5, 23, 11);
+    pen.strokeRect(1.5, 1.5, 11, 11);
     pen.globalAlpha = kind === "frame" ? 0.15 : 0.7;
-    pen.fillRect(3.5, 1.5, 23, 11);
+    pen.fillRect(1.5, 1.5, 11, 11);
   }
   return canvas;
 }
@@ -128,9 +128,12 @@ function frame() {
 
 buildSwitches();
 buildPlayback();
-if (make("canvas").getContext("webgl")) {
+const probe = make("canvas").getContext("webgl");
+if (probe) {
+  // Twice the pixels look sharper, and are too slow without a graphics card.
+  const chip = probe.getParameter(probe.getExtension("WEBGL_debug_renderer_info")?.UNMASKED_RENDERER_WEBGL ?? probe.RENDERER);
   element("status").textContent = "Drawing…";
-  await view.draw();
+  await view.draw(/swiftshader|llvmpipe|basic render/i.test(chip) ? devicePixelRatio : 2);
   buildCameras();
   element("status").hidden = true;
 }

@@ -59,8 +59,8 @@ class Overlay {
 
   /** A faint copy of a flight, so that it can be followed behind buildings. */
   seeThrough(track, path) {
-    this.pen.globalAlpha = 0.4;
-    this.line(path.map(this.project), track.colour, 1);
+    this.pen.globalAlpha = 0.55;
+    this.line(path.map(this.project), track.colour, state.camera === "follow" ? 0.7 : 1.1);
     this.pen.globalAlpha = 1;
   }
 

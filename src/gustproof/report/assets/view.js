@@ -65,7 +65,7 @@ class View {
     );
   }
 
-  async draw() {
+  async draw(plotGlPixelRatio) {
     const traces = this.parts.map((part, index) => {
       const [x, y, z] = part.points, trace = part.faces ? meshTrace(part) : lineTrace(part);
       return { ...trace, x, y, z, name: plain(part.switch ?? ""), hoverinfo: "skip", visible: this.shown[index] };
@@ -76,7 +76,7 @@ class View {
       scene.aspectratio["xyz"[axis]] = (range[1] - range[0]) * this.scale;
     });
     const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, paper_bgcolor: "rgba(0,0,0,0)", showlegend: false };
-    await Plotly.newPlot(this.node, traces, layout, { displayModeBar: false, responsive: true });
+    await Plotly.newPlot(this.node, traces, layout, { displayModeBar: false, responsive: true, plotGlPixelRatio });
     if (this.gl) this.focus();
   }
 
@@ -112,7 +112,7 @@ class View {
   }
 
   surroundings() {
-    const room = Math.max(26 * data.cell, this.span / 10);
+    const room = Math.max(19 * data.cell, this.span / 10);
     const round = [0, 1].flatMap((axis) => [-room, room].map((by) => data.trouble.with(axis, data.trouble[axis] + by)));
     return [...pointsOf(data.subject), ...round];
   }
