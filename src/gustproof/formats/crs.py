@@ -97,11 +97,15 @@ def describe(crs: Crs) -> str:
     return f"{system.name} ({code['authority']}:{code['code']})" if code else str(system.name)
 
 
-def accuracy_note(crs: Crs) -> tuple[str, ...]:
-    """How well PROJ says that it can place this reference system on WGS 84."""
+def accuracy_note(crs: Crs, x: float, y: float) -> tuple[str, ...]:
+    """How well PROJ says that it can put a place in this reference system on WGS 84."""
     if not isinstance(crs, str) or crs in (LOCAL, DEGREES):
         return ()
-    accuracy = _transformer(crs).accuracy
+    transformer = _transformer(crs)
+    transformer.transform(x, y)
+    # Where PROJ has several conversions, it chooses by the place.
+    chosen = transformer.get_last_used_operation() if transformer.name == "unknown" else transformer
+    accuracy = chosen.accuracy
     quality = f"to within about {accuracy:g} m" if accuracy > 0 else "to an accuracy that it does not state"
     text = f"PROJ converts {describe(crs)} to WGS 84, {quality}. Allow for that in `[vehicle] clearance`."
     return (text,) if accuracy else ()
@@ -143,4 +147,4 @@ def _parse(crs: str) -> Any:
 @cache
 def _transformer(crs: str) -> Any:
     system = _parse(crs).to_2d()
-    return require("pyproj", "geo", "Reprojection").Transformer.from_crs(system, DEGREES, always_xy=True)
+    return require("pyproj", "geo", "Reprojection").Transformer.from_crs(system, "EPSG:4326", always_xy=True)

@@ -6,10 +6,8 @@ import hashlib
 import json
 import lzma
 import re
-import struct
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -22,6 +20,7 @@ from xml.parsers import expat
 import numpy as np
 
 from gustproof.errors import InputError, TooLargeError
+from gustproof.formats.table import check_ending
 from gustproof.formats.text import decode
 
 MAX_TEXT = 128 << 20  # bytes of a table or JSON file
@@ -29,10 +28,6 @@ MAX_XML = 16 << 20  # bytes of a KML or GPX file
 MAX_UNPACKED = 512 << 20  # bytes
 MAX_RATIO = 200  # times its packed size that a file may unpack to, once it is past MAX_XML
 HEAD = 1 << 16  # bytes that a format is recognised by
-
-# What code raises on meeting a value of the wrong shape or type, and what the libraries raise on damage.
-_DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError)
-_BAD_PACKING = (lzma.LZMAError, struct.error, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +49,9 @@ class Document:
 
     @cached_property
     def lines(self) -> list[str]:
-        return self.text(MAX_TEXT).split("\n")
+        lines = self.text(MAX_TEXT).split("\n")
+        check_ending(lines)
+        return lines
 
     @cached_property
     def json(self) -> Any:
@@ -110,7 +107,11 @@ def naming(place: object) -> Iterator[None]:
             yield
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
-    except (*_DAMAGE, *_BAD_PACKING) as error:
+    except MemoryError:
+        raise TooLargeError(f"{place}: needs more memory than is free. Cut it down, or copy it again.") from None
+    except Warning:
+        raise
+    except Exception as error:  # each library has its own errors for damage, and a wrong type in JSON can raise any
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
         raise InputError(f"{place}: is damaged or cut short ({cause}). Copy or export it again.") from error
 

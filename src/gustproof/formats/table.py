@@ -15,6 +15,7 @@ from gustproof.errors import InputError
 HEAD = 200  # lines in which the header and the first row are looked for
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[-+]?\d{1,3}([' ]\d{3})+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ ](m|ft|feet|cm|mm|km|deg|metres|meters))")
 _METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
 _METRES |= {"km": 1000.0, "deg": 1.0, "degrees": 1.0, "°": 1.0}
@@ -70,7 +71,7 @@ def find_layout(lines: Sequence[str], known: Collection[str]) -> Layout | None:
 
 def read_numbers(lines: Sequence[str], layout: Layout, columns: Sequence[int], first: int = 0) -> Floats:
     """These columns of every row, in metres. `first` is the index of `lines[0]` in the file, for messages."""
-    rows = _quickly(lines, layout)
+    rows = _quickly(lines, layout) if 0 in columns else None
     rows = _carefully(lines, layout, columns, first) if rows is None else rows[:, list(columns)]
     return rows * [layout.scale(column) for column in columns]
 
@@ -83,6 +84,14 @@ def line_of(lines: Sequence[str], layout: Layout, row: int) -> int:
 def before_end(lines: list[str]) -> list[str]:
     """The lines above one that says `end`, as the paper's files may."""
     return lines[: next((at for at, line in enumerate(lines) if line.strip(' \t,;"').lower() == "end"), None)]
+
+
+def check_ending(lines: Sequence[str]) -> None:
+    """Refuse a table of fixed decimals whose very last number has lost some, and so may have lost its size."""
+    if lines[-1].strip() and len(lines) > 6:
+        *above, last = ([len(part) for part in re.findall(r"\d+\.?(\d*)", line[:1000])] for line in lines[-6:])
+        if last and all(row == above[0] for row in above) and last[:-1] == above[0][:-1] and last < above[0]:
+            raise InputError(f"seems cut short in line {len(lines)}. Copy it again, or end that line if it is whole.")
 
 
 def is_blank(line: str) -> bool:
@@ -111,9 +120,11 @@ def _quickly(lines: Sequence[str], layout: Layout) -> Floats | None:
 
 
 def _carefully(lines: Sequence[str], layout: Layout, columns: Sequence[int], first: int) -> Floats:
-    rows, marks = [], {}
+    rows, marks, commas = [], {}, []
     for at, line in enumerate(lines, first + 1):
         if _is_skipped(line, layout):
+            if 0 not in columns and _is_hashed_row(line, layout, columns):
+                raise InputError(f"line {at} begins with #, and may be a row or a comment. Remove the # or the line.")
             continue
         cells = _cells(line if layout.names else line.partition("#")[0], layout.delimiter)
         if not max(columns) < len(cells) <= layout.width and not (layout.names and _only_notes(cells, layout)):
@@ -126,12 +137,24 @@ def _carefully(lines: Sequence[str], layout: Layout, columns: Sequence[int], fir
             mark = re.search(r"[.,](?=[^.,]*$)", cells[column])
             if mark:
                 marks[mark[0]] = (at, cells[column])
+                commas += [marks[","]] if mark[0] == "," else []
         if len(marks) == 2:
             raise InputError(
                 f"line {marks[','][0]} has {marks[','][1]!r} and line {marks['.'][0]} has {marks['.'][1]!r}, so the "
                 "decimal mark is unclear. Use one mark throughout, and no thousands separator."
             )
+    if commas and len(commas) < len(rows) * len(columns) and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
+        raise InputError(
+            f"line {commas[0][0]} has {commas[0][1]!r}, whose comma may mark decimals or thousands. "
+            "Write numbers with a decimal point and no thousands separator."
+        )
     return np.array(rows, float).reshape(-1, len(columns))
+
+
+def _is_hashed_row(line: str, layout: Layout, columns: Sequence[int]) -> bool:
+    """Whether a line that looks like a comment is a whole row, whose first cell is a name such as #001."""
+    cells = _cells(line, layout.delimiter)
+    return max(columns) < len(cells) <= layout.width and not any(math.isnan(number(cells[at])) for at in columns)
 
 
 def _only_notes(cells: Sequence[str], layout: Layout) -> bool:

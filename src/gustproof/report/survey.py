@@ -19,9 +19,13 @@ BLOCKED, ROUTE, FLAT = "#c8443c", "#ff8c00", "#f4f2ec"
 
 def write_picture(path: str | os.PathLike[str], inspection: "Inspection") -> None:
     """Write a PNG of the map from above, coloured by height, with the route and its profile."""
-    figure = require("matplotlib.figure", "plot", "The picture").Figure(figsize=(10, 9), layout="constrained")
     world, route = inspection.world, inspection.waypoints
-    plan, *side = np.atleast_1d(figure.subplots(2, height_ratios=(5, 1)) if len(route) else figure.subplots())
+    width, depth = (1, 0.7) if world is None else world.bounds[3:5] - world.bounds[:2]
+    size = (10, np.clip(8.3 * depth / width, 3, 9) + 1 + 1.8 * bool(len(route)))  # inches
+    figure = require("matplotlib.figure", "plot", "The picture").Figure(figsize=size, layout="constrained")
+    plan, *side = np.atleast_1d(
+        figure.subplots(2, height_ratios=(size[1] - 2.8, 1.3)) if len(route) else figure.subplots()
+    )
     if world is not None:
         _draw_world(figure, plan, world)
     for index, fence in enumerate(inspection.fences):

@@ -26,7 +26,7 @@ from gustproof.scenario.geography import read_geography, read_track
 from gustproof.scenario.load import gather_settings
 from gustproof.scenario.schema import Scenario, validate
 
-MOST_PIXELS = 2500  # along each side of what is read of a map that has no route to trim it to
+MOST_PIXELS = 2500  # along each side of what is read of a map that has no route; thrice that of outlines
 Name = str | os.PathLike[str]
 
 
@@ -110,7 +110,8 @@ def _is_scenario(file: Name) -> bool:
 def _map_alone(atlas: Atlas, scenario: Scenario) -> Inspection:
     frame = atlas.frame()
     area = extent = atlas.extent(frame, np.zeros((0, 2)))
-    notes, limit = [], MOST_PIXELS * scenario.map.resolution
+    notes, is_raster = [], any(file.source.is_raster for file in atlas.maps)
+    limit = (MOST_PIXELS if is_raster else 3 * MOST_PIXELS) * scenario.map.resolution
     if atlas.is_trimmed and (extent[2:] - extent[:2]).prod() > limit**2:
         half = np.minimum(extent[2:] - extent[:2], limit) / 2
         area = np.tile((extent[:2] + extent[2:]) / 2, 2) + OUTWARDS * np.tile(half, 2)

@@ -83,7 +83,7 @@ def read(document: Document, options: MapOptions) -> Source:
         surface, base = (terrain, None) if is_ground.any() else (None, float(feet.min()))
         return Layer(boxes, tuple(tally.outlines), surface, base=base, counts=counts, assumptions=tuple(notes))
 
-    return Source("a CityJSON city model", hull(points[:, 0], points[:, 1]), crs, draw, "unlisted")
+    return Source("a CityJSON city model", hull(points[:, 0], points[:, 1]), crs, draw, "unlisted", is_raster=True)
 
 
 def _add(mesh: _Mesh, geometry: Any, vertices: Floats, model: Any, is_ground: bool) -> None:

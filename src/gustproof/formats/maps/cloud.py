@@ -42,7 +42,7 @@ def cloud_source(
         )
         return Layer(surface=Surface(top, known), counts={"points": count}, assumptions=(filled, *notes), unfit=unfit)
 
-    return Source(title, extent, crs, draw, "unknown")
+    return Source(title, extent, crs, draw, "unknown", is_raster=True)
 
 
 def array_source(title: str, points: Floats, options: MapOptions) -> Source:

@@ -129,7 +129,7 @@ def _about(file: MapFile, layer: Layer, frame: Frame | None) -> list[str]:
         notes.append(f"It has no reference system, so x and y are taken as {unit} {where}. `[map] crs` gives it one.")
     elif file.is_placed and file.options.crs not in (None, source.crs):
         notes.append(f"It is in {describe(source.crs)}, by its own word; `[map] crs` is not used for it.")
-    return [*notes, *accuracy_note(source.crs), *layer.assumptions]
+    return [*notes, *accuracy_note(source.crs, *(source.extent[:2] + source.extent[2:]) / 2), *layer.assumptions]
 
 
 def _lay_surfaces(drawing: Drawing, surfaces: Sequence[Surface], drafting: Drafting) -> Floats:

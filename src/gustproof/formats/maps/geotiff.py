@@ -52,7 +52,7 @@ def read(document: Document, options: MapOptions) -> Source:
         )
         return Layer(surface=surface, counts=counts, assumptions=(whole, *notes))
 
-    return Source("a GeoTIFF surface model", extent, crs, draw, "unknown")
+    return Source("a GeoTIFF surface model", extent, crs, draw, "unknown", is_raster=True)
 
 
 def _resample(data: Any, site: Site, vertical: float) -> tuple[Surface, int]:

@@ -63,8 +63,6 @@ def _reader(document: Document) -> Iterator[Any]:
     try:
         with laspy.open(document.unpacked) as reader:
             yield reader
-    except (laspy.LaspyException, MemoryError) as error:
-        raise ValueError(error) from error
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # how the Rust decoder reports some damage
             raise

@@ -103,6 +103,7 @@ class Source:
     crs: Crs
     draw: Callable[[Site], Layer]
     beyond: Literal["free", "unlisted", "unknown"]
+    is_raster: bool = False  # whether it takes memory by the pixel
     heights: tuple[float, float] | None = None  # m; the floor and ceiling, if the file is a closed room
 
 
@@ -129,4 +130,4 @@ def box_source(
         return Layer(site.place_boxes(boxes, vertical), points=placed, counts=counts, assumptions=assumptions)
 
     heights = None if room is None else (room[2] * vertical, room[5] * vertical)
-    return Source(title, extent, crs or options.crs, draw, "free", heights)
+    return Source(title, extent, crs or options.crs, draw, "free", heights=heights)

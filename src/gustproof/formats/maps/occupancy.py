@@ -34,7 +34,8 @@ def read(document: Document, options: MapOptions) -> Source:
         raise InputError("its `resolution` or `origin` is wrong. Give finite numbers, and a positive resolution.")
     notes = [
         f"The array is indexed [{'x, y, z'[: 3 * grid.ndim - 2]}] from a corner at {tuple(corner.tolist())}. "
-        "Every value but 0 is occupied, also NaN and the -1 that marks unknown space."
+        "Every value but 0 is occupied, also NaN and the -1 that marks unknown space. Any airspace that the scenario "
+        "sets beyond the grid is taken as free."
     ]
     if size is None:
         notes.append("No voxel size is given, so it is taken as 1 m; see `[map] voxel`.")

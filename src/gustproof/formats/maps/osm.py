@@ -77,9 +77,7 @@ def read(document: Document, options: MapOptions) -> Source:
         for kind, tags, shapes, whole in _obstacles(file, site.own_window(2 * MAX_RADIUS), extent):
             if shapes:
                 tally.add(kind, tags, shapes)
-                tally.counts[
-                    "clipped or broken buildings" if "building" in tags else "clipped or broken others"
-                ] += not whole
+                tally.counts[f"clipped or broken {'buildings' if 'building' in tags else 'others'}"] += not whole
             flawed, lost = flawed + (bool(shapes) and not whole), lost + (not shapes)
         if lost and not tally.outlines:
             raise InputError(f"lists {lost:,} obstacles but none of their nodes. Export it again, with its nodes.")

@@ -84,7 +84,8 @@ class Tally:
 
     def add(self, kind: Kind, tags: Mapping[str, Any], shapes: list[Any]) -> None:
         height, guess = self._height(kind, tags)
-        self.counts["building parts" if "building:part" in tags and "building" not in tags else kind.name] += 1
+        is_part = "building:part" in tags and "building" not in tags
+        self.counts["building parts" if is_part else kind.name] += 1
         if guess:
             self._guesses[f"{kind.name} {guess}"] += 1
         doubt = f"{kind.name} {guess}" if guess else None if kind is BUILDING else f"it is one of the map's {kind.name}"
