@@ -16,7 +16,7 @@ SCENARIO = "envelope.toml"
 
 
 def command(
-    scenario: options.Scenario,
+    scenario: options.OptionalScenario = None,
     out: options.Out = options.DEFAULT_OUT,
     as_json: options.Json = False,
     up_to: Annotated[
@@ -26,6 +26,9 @@ def command(
         ),
     ] = None,
     memory: options.Memory = None,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    settings: options.Keys = None,
 ) -> None:
     """Find the strongest wind in which a route is guaranteed, and the leg that limits it."""
     from gustproof.scenario import save_varied
@@ -33,9 +36,10 @@ def command(
 
     limit = options.read_size(memory)
     options.check_folder(out)
-    if os.path.realpath(scenario) == os.path.realpath(out / SCENARIO):
+    if scenario and os.path.realpath(scenario) == os.path.realpath(out / SCENARIO):
         raise InputError(f"{scenario}: would be replaced by the result. Choose another --out.")
-    mission = options.read_mission(scenario)
+    changes = options.read_changes(maps, route, settings)
+    mission = options.read_mission(scenario, changes)
     with output.progress() as progress:
         found = envelope(mission, up_to=up_to, memory=limit, progress=progress)
     for name in (*solve.RESULTS, SCENARIO):
@@ -44,7 +48,7 @@ def command(
     if found.certified is None or found.mission is None:
         lines = [f"No guarantee for {mission.name}, even in still air.", keys["reason"]]
         output.finish(False, keys, lines, as_json=as_json)
-    save_varied(scenario, found.changes, out / SCENARIO)
+    save_varied(scenario, changes | found.changes, out / SCENARIO)
     found.certified.certificate.save(out / solve.CERTIFICATE)
     keys |= {"max_acceleration": found.mission.wind.max_acceleration}
     keys |= {"scenario_file": out / SCENARIO, "certificate_file": out / solve.CERTIFICATE}

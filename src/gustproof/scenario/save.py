@@ -8,23 +8,26 @@ from typing import Any
 import tomli_w
 
 from gustproof.files import write_text
-from gustproof.scenario.load import changed_settings, read_settings
+from gustproof.scenario.load import gather_settings
+from gustproof.scenario.schema import validate
 
 
-def save_varied(scenario: str | os.PathLike[str], changes: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write a scenario with some keys changed, as `vary` changes them. It still finds its map and route files."""
-    settings, _ = read_settings(scenario)
-    source, target = Path(scenario).parent, Path(path).parent.resolve()
+def save_varied(
+    scenario: str | os.PathLike[str] | None, changes: Mapping[str, Any], path: str | os.PathLike[str]
+) -> None:
+    """Write a scenario with some keys changed, as for `load_scenario`. It still finds its map and route files."""
+    settings, source, _ = gather_settings(scenario, changes)
+    validate(settings)
+    target = Path(path).parent.resolve()
 
-    def moved(value: Any) -> Any:
+    def moved(value: Any, key: str = "") -> Any:
         if isinstance(value, Mapping):
-            return {key: moved(entry) for key, entry in value.items()}
+            return {name: moved(entry, name) for name, entry in value.items()}
         if isinstance(value, list):
-            return [moved(entry) for entry in value]
-        if not (isinstance(value, str) and os.path.isfile(source / value)) or os.path.isabs(value):
+            return [moved(entry, key) for entry in value]
+        if key != "file" or os.path.isabs(value):
             return value
         file = (source / value).parent.resolve() / Path(value).name  # a link's own suffix names the format
         return Path(os.path.relpath(file, target) if file.drive == target.drive else file).as_posix()
 
-    settings |= {name: moved(settings[name]) for name in ("map", "route") if name in settings}
-    write_text(path, tomli_w.dumps(changed_settings(settings, changes)))
+    write_text(path, tomli_w.dumps(moved(settings)))
