@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from gustproof.arrays import Floats, Triple
+from gustproof.arrays import Floats, Ints, Triple
 from gustproof.certificate import Certificate
 from gustproof.flight.controller import Controller
 from gustproof.flight.drone import Drone, Gust
@@ -14,6 +14,7 @@ from gustproof.flight.results import Flight
 from gustproof.game.automaton import Mode
 from gustproof.game.player import Disturbance
 from gustproof.mission import Mission
+from gustproof.mission.ghost import Invariant
 
 PIECES = 8
 Weather = Callable[[Random], Disturbance]  # one flight's wind, from that flight's random numbers
@@ -21,6 +22,7 @@ Weather = Callable[[Random], Disturbance]  # one flight's wind, from that flight
 _MIDDLES = (np.arange(PIECES) + 0.5) / PIECES
 # The signals that push the errors furthest are at the bound throughout, and change sides at most once a step.
 _SWITCHES = np.array([sign * np.where(k / PIECES > _MIDDLES, 1, -1) for k in range(PIECES) for sign in (1, -1)])
+_CELLS, _HORIZON, _PATIENCE = 97, 16, 0.99  # the adversary's grid per side, its steps ahead, and its discount a step
 
 
 def steady(mission: Mission, controller: Controller) -> Weather:
@@ -69,37 +71,64 @@ def sinusoidal(mission: Mission, controller: Controller) -> Weather:
 
 
 def searched(mission: Mission, controller: Controller) -> Weather:
-    """An adversary that sees the vehicle's error. On each axis it plays the signal that leads to the largest error.
+    """An adversary that sees the vehicle's error, and on each axis drives it as far from its ghost as it can.
 
-    It looks two steps ahead, through the ghost's answers, and then on for as long as the ghost needs to brake. In
-    each flight it pushes for one side of each axis at a time, and changes sides at random.
+    In each flight it pushes for one side of each axis at a time, and changes sides at random.
     """
-    invariant, grid, bound = controller.invariant, mission.grid, _bound(mission)
-    if invariant is None:
+    # Just short of the bound, the ghost's choices never tie, so rounding errors cannot upset the search.
+    grid, bound = mission.grid, 0.9999 * _bound(mission)
+    if controller.invariant is None:
         return steady(mission, controller)
-    strength = mission.wind.max_acceleration / grid.acceleration
-    means, skews = strength * _SWITCHES.mean(1), strength * (_SWITCHES * (0.5 - _MIDDLES)).mean(1)
-    bounds, sides = np.array(invariant.bounds[1:]), np.arange(1, len(invariant.bounds))
-
-    def advance(c: Floats, b: Floats) -> tuple[Floats, Floats]:
-        c, b = (c + b)[..., None] + skews, b[..., None] + means
-        middle = (((bounds - c[..., None]) / sides).min(-1) + ((-bounds - c[..., None]) / sides).max(-1)) / 2
-        return c, b - np.clip(np.round(b - middle), -invariant.units, invariant.units)
+    adversary = _Adversary(controller.invariant, bound[0] / grid.acceleration)
 
     def weather(random: Random) -> Disturbance:
         side = np.ones(3)
 
         def blow(mode: Mode, drone: Drone, control: Triple, stage: int) -> Gust:
-            side[:] = [-each if random.random() < (0.1 if stage else 0.5) else each for each in side]
-            state = controller.certificate.state[drone.row]
-            b = np.divide(drone.velocity, grid.speed) - state[3:]
-            c, b = advance(*advance((drone.position - controller.certificate.places[drone.row]) / grid.cell - b / 2, b))
-            overshoot = (side[:, None, None, None] * (c[..., None] + sides * b[..., None]) - bounds).max((2, 3))
-            return _gust(bound * _SWITCHES[overshoot.argmax(1)].T)
+            side[:] = [-each if random.random() < (0.05 if stage else 0.5) else each for each in side]
+            b = np.divide(drone.velocity, grid.speed) - controller.certificate.state[drone.row, 3:]
+            c = (drone.position - controller.certificate.places[drone.row]) / grid.cell - b / 2
+            return _gust(bound * side * adversary.signals(side * c, side * b).T)
 
         return blow
 
     return weather
+
+
+class _Adversary:
+    """Plays one axis's errors c and b (see `mission.ghost`) against the ghost's rule, for the greatest a = c + b/2.
+
+    Value iteration on a grid of errors says what can be reached from each; the next two steps are searched exactly.
+    """
+
+    def __init__(self, invariant: Invariant, strength: float) -> None:
+        self.invariant, self.extent = invariant, np.array([invariant.bounds[0], 1 + strength / 2])
+        self.means, self.skews = strength * _SWITCHES.mean(1), strength * (_SWITCHES * (0.5 - _MIDDLES)).mean(1)
+        c, b = np.meshgrid(*(np.linspace(-most, most, _CELLS) for most in self.extent), indexing="ij")
+        c, b = c.ravel(), b.ravel()
+        self.values, following = c + b / 2, self._cell(*self._advance(c, b))
+        for _ in range(_HORIZON):
+            self.values = np.maximum(c + b / 2, _PATIENCE * self.values[following].max(1))
+
+    def signals(self, c: Floats, b: Floats) -> Floats:
+        """The next step's wind from each of these errors, as shares of the bound: (errors, PIECES)."""
+        c, b = self._advance(c, b)
+        later = self.values[self._cell(*self._advance(c, b))].max(-1)
+        return _SWITCHES[np.maximum(c + b / 2, _PATIENCE * later).argmax(-1)]
+
+    def _advance(self, c: Floats, b: Floats) -> tuple[Floats, Floats]:
+        """The errors after each signal and the ghost's answer to it."""
+        c, b, most = (c + b)[..., None] + self.skews, b[..., None] + self.means, self.invariant.units
+        sides = list(enumerate(self.invariant.bounds))[1:]
+        high, low = (np.min([(bound - sign * c) / j for j, bound in sides], axis=0) for sign in (1, -1))
+        return c, b - np.clip(np.round(b - (high - low) / 2), -most, most)
+
+    def _cell(self, c: Floats, b: Floats) -> Ints:
+        i, j = (
+            np.rint((np.clip(x / most, -1, 1) + 1) / 2 * (_CELLS - 1))
+            for x, most in zip((c, b), self.extent, strict=True)
+        )
+        return (i * _CELLS + j).astype(np.int64)
 
 
 def mixed(mission: Mission, controller: Controller) -> Weather:
