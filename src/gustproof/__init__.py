@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.flight import Flights as Flights
     from gustproof.flight import fly as fly
     from gustproof.game.flight import FlightGame as FlightGame
+    from gustproof.game.general import Game as Game
     from gustproof.mission import Mission as Mission
     from gustproof.report import write_report as write_report
     from gustproof.scenario import load_scenario as load_scenario
@@ -32,8 +33,8 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.scenario import vary as vary
     from gustproof.scenario.builtin import write_scenario as write_scenario
     from gustproof.scenario.inspect import inspect_files as inspect_files
-    from gustproof.solver import solve as solve
     from gustproof.solver import winning_set as winning_set
+    from gustproof.solver.dispatch import solve as solve
     from gustproof.synthesis import synthesize as synthesize
     from gustproof.synthesis.envelope import Envelope as Envelope
     from gustproof.synthesis.envelope import envelope as envelope
@@ -51,6 +52,7 @@ _HOMES = {
     "Flight": "flight",
     "FlightGame": "game.flight",
     "Flights": "flight",
+    "Game": "game.general",
     "GustproofError": "errors",
     "InputError": "errors",
     "Mission": "mission",
@@ -68,7 +70,7 @@ _HOMES = {
     "load_scenario": "scenario",
     "mission_from_dict": "scenario",
     "save_varied": "scenario",
-    "solve": "solver",
+    "solve": "solver.dispatch",
     "statement": "check",
     "synthesize": "synthesis",
     "vary": "scenario",
