@@ -130,6 +130,11 @@ def measure(mission: Mission, flights: Sequence[Flight]) -> list[Flight]:
 def _prepare(mission: Mission, certificate: Certificate) -> list[_Sortie]:
     if not isinstance(certificate, Certificate):
         raise InputError(f"fly needs a Certificate, not a {type(certificate).__name__}. Pass `synthesis.certificate`.")
+    if mission.surroundings is not None:
+        raise InputError(
+            f"{mission.name} has a sensor, events or traffic, which a fixed certificate does not cover. "
+            "Fly it with `fly_online`, or remove those tables."
+        )
     mismatch = f"The certificate is not for {mission.name}: its {{}} differs. Solve this scenario again."
     if len(mission.sorties) != len(certificate.sorties):
         raise InputError(mismatch.replace("{}", "number of sorties"))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gustproof.arrays import Floats, Ints, Triple
+from gustproof.mission.events import Surroundings
 from gustproof.mission.world import World
 
 Directions = Literal["horizontal", "all", "cross"]
@@ -194,6 +195,7 @@ class Mission:
     margin: Margin = Margin()
     cost: Cost = Cost()
     power: Power | None = None
+    surroundings: Surroundings | None = None  # a sensor, events or traffic; only `gustproof.online` flies those
     onward: "Mission | None" = None
     notices: tuple[str, ...] = ()  # what was added or changed in reading the scenario
     inputs: tuple[tuple[str, str], ...] = ()  # each input's name and SHA-256

@@ -17,6 +17,7 @@ from gustproof.formats.text import read_text
 from gustproof.mission import Grid, Mission, World
 from gustproof.scenario import builtin
 from gustproof.scenario.changes import apply_changes, change_digest
+from gustproof.scenario.events import with_surroundings
 from gustproof.scenario.geography import read_geography
 from gustproof.scenario.limits import (
     forcible_radius,
@@ -108,7 +109,7 @@ def changed_settings(written: Mapping[str, Any], changes: Mapping[str, Any]) -> 
 
 
 def _assemble(name: str, settings: Mapping[str, Any], world: World) -> Mission:
-    sorties = [_sortie(name, part, world) for part in split_at_stops(settings)]
+    sorties = [with_surroundings(_sortie(name, part, world), part.scenario) for part in split_at_stops(settings)]
     notices = tuple(dict.fromkeys(notice for sortie in sorties for notice in sortie.notices))
     mission = functools.reduce(lambda onward, sortie: replace(sortie, onward=onward), reversed(sorties))
     return replace(mission, notices=notices, settings=settings)

@@ -164,6 +164,29 @@ class GridTable(Table):
     step: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
 
 
+class SensorTable(Table):
+    range: Positive
+    unmapped: list[Box] = []
+
+
+class EventTable(Table):
+    time: Annotated[NonNegative, Field(le=86_400)]
+    add: list[Box] = []
+    remove: list[Box] = []
+    waypoints: Annotated[list[Point], Field(min_length=1, max_length=MAX_WAYPOINTS)] | None = None
+    abort: Annotated[bool, Field(strict=True)] = False
+    resume: Annotated[bool, Field(strict=True)] = False
+    gust: Point | None = None
+
+
+class TrafficTable(Table):
+    track: list[Annotated[list[Number], Field(min_length=4, max_length=4)]]
+    radius: NonNegative
+    error: NonNegative = 0.0
+    known: NonNegative = 0.0
+    name: Annotated[str, Field(max_length=80)] | None = None
+
+
 class Scenario(Table):
     strategy: Literal["chained"] = "chained"
     map: MapTable
@@ -174,6 +197,9 @@ class Scenario(Table):
     grid: GridTable = Field(default_factory=GridTable)
     cost: CostTable = Field(default_factory=CostTable)
     power: PowerTable = Field(default_factory=PowerTable)
+    sensor: SensorTable | None = None
+    events: Annotated[list[EventTable], Field(max_length=1000)] = []
+    traffic: Annotated[list[TrafficTable], Field(max_length=1000)] = []
 
 
 def validate(settings: Mapping[str, Any]) -> Scenario:

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from gustproof.arrays import Bools, Floats, Ints
+from gustproof.course import next_states
 from gustproof.game.flight import FlightGame
 from gustproof.lattice import Region, Scope
 from gustproof.solver import Trace, winning_set
@@ -171,9 +172,3 @@ def _with_policy(region: Region, controls: Ints, winds: Ints) -> HoverSet:
     successors = np.searchsorted(keys_in(region.scope, states), keys_in(region.scope, after))
     worst = winds[((after[..., :3] + 2 * after[..., 3:]) ** 2).sum(2).argmax(1)]
     return HoverSet(region, states, chosen, successors, worst)
-
-
-def next_states(states: Ints, controls: Ints, winds: Ints) -> Ints:
-    """(states, winds, 6)."""
-    calm = np.hstack([states[:, :3] + states[:, 3:], states[:, 3:] + controls])
-    return np.asarray(calm[:, None] + np.hstack([np.zeros_like(winds), winds]))

@@ -1,0 +1,178 @@
+"""Rules 12 to 14: certificates that begin in the air, brake, hold for ever or evade. See docs/online.md.
+
+Such a certificate lists each row's successors, and a flight may join it at any row. The plain rules on limits, arcs,
+waypoints and landings apply to its rows unchanged.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from gustproof.arrays import Floats, Ints
+from gustproof.certificate import Certificate
+from gustproof.check.ghost import check_margin
+from gustproof.check.hover import check_hovers
+from gustproof.check.pads import check_landing
+from gustproof.check.rows import Rows, Successors, _integers
+from gustproof.check.rules import check_legs, check_limits, check_waypoints
+from gustproof.check.traffic import first_conflict
+from gustproof.check.verdict import TOLERANCE, Broken, Verdict
+from gustproof.mission import Mission
+from gustproof.mission.events import Mover
+
+STOP_RULE, SENSOR_RULE, TRAFFIC_RULE = 12, 13, 14
+BRAKE, HOLD = 1, 2  # of `kind`
+
+
+def check_course(certificate: Certificate, mission: Mission, traffic: Sequence[Mover] = ()) -> Verdict:
+    """Whether every flight from every row keeps the mission's rules under every wind, and ends landed or holding.
+
+    Rows marked in `lands` are proved to land, and rows with a `clock` to keep clear of the traffic at that step.
+    """
+    try:
+        rows = CourseRows(certificate, mission)
+        for rule in (check_limits, check_margin, check_ranks, check_waypoints, check_hovers, check_stops):
+            rule(rows)
+        if not rows.flying.all():
+            check_landing(rows)
+        check_legs(rows)
+        check_sensor(rows)
+        check_clocks(rows, traffic)
+    except Broken as broken:
+        return broken.verdict(1)
+    return Verdict(True)
+
+
+class CourseRows(Rows):
+    """Rows with their successors as listed. Hold rows have rank 0, and fly."""
+
+    def __init__(self, certificate: Certificate, mission: Mission) -> None:
+        super().__init__(certificate, mission)
+        count, start = len(self.rank), mission.route.waypoints[0]
+        self.kind, self.stop, self.clock = (_integers(certificate, n, (count,)) for n in ("kind", "stop", "clock"))
+        self.lands = np.asarray(certificate.extra.get("lands"))
+        if self.lands.dtype != bool or self.lands.shape != (count,):
+            raise Broken(1, f"`lands` must hold {count} truth values")
+        if np.abs(certificate.origin - start).max() > TOLERANCE:
+            raise Broken(1, "the origin is not the first waypoint")
+        self.holding = self.kind == HOLD
+        self.flying = self.flying | self.holding
+        self.control = np.ascontiguousarray(_integers(certificate, "control", (count, 3)).T) * self.flying
+        self.place = start[:, None] + mission.grid.cell * (self.position + self.velocity / 2)
+        self.require(np.abs(self.control.astype(float)).max(0) <= 1 << 30, 1, "its control is beyond ±2^30")
+        self.require((self.stop >= -1) & (self.stop < count), 1, "its stop is no row")
+        at_rest = not (self.position[:, 0].any() or self.velocity[:, 0].any())
+        self.take_off = 0 if at_rest and self.heading[0] == 1 and not self.holding[0] else -1
+        # Nothing is known of the error with which a flight joins these rows, so none counts as lifting off.
+        followed = np.zeros(count, bool)
+        followed[self.successors.table[:, self.flying]] = True
+        followed[0] |= self.take_off == 0
+        self.joined = np.append(np.flatnonzero(~followed | self.holding), self.stop[self.stop >= 0])
+
+    @cached_property
+    def successors(self) -> Successors:
+        """The listed successors, each proved to have the state (p + v, v + u + d). A landed row's is itself."""
+        count, winds = len(self.rank), self.winds
+        listed = _integers(self.certificate, "winds", winds.shape)
+        order = (winds[:, None] == listed).all(2)
+        if not order.any(1).all():
+            raise Broken(4, "`winds` does not list every wind")
+        links = np.asarray(self.certificate.extra.get("successor"))
+        if links.dtype.kind != "i" or links.shape != (count, len(winds)):
+            raise Broken(1, f"`successor` must hold integers in the shape {(count, len(winds))}")
+        own = np.arange(count)
+        table = np.where(self.flying, links.T[order.argmax(1)], own)
+        self.require(((table >= 0) & (table < count)).all(0), 4, "it has no successor")
+        # Rule 1 bounds every number by 2^30, so the sums below are exact.
+        calm = [*(self.position + self.velocity), *(self.velocity + self.control)]
+        for wind, found in zip(winds, table, strict=True):
+            wrong = np.zeros(count, bool)
+            for actual, expected, gust in zip([*self.position, *self.velocity], calm, [0, 0, 0, *wind], strict=True):
+                wrong |= actual[found] != (expected + gust if gust else expected)
+            if (wrong := wrong & self.flying).any():
+                row = int(wrong.argmax())
+                raise Broken(4, "its successor has another state", row, self.place[:, row], wind)
+        return Successors(own, table)
+
+
+def check_ranks(rows: CourseRows) -> None:
+    """Rule 4 for a course: ranks fall until the vehicle has landed or holds, and holds are closed."""
+    table, holding = rows.successors.table, rows.holding
+    rows.require(~holding | (rows.rank == 0), 4, "it holds, and its rank is not 0")
+    rows.require(~holding | holding[table].all(0), STOP_RULE, "it holds, and some wind takes it out of the hold")
+    falling = rows.rank[table].max(0) < rows.rank
+    rows.require(falling | holding | ~rows.flying, 4, "a successor has no lower rank")
+    rows.require(~rows.lands | (~holding & rows.lands[table].all(0)), STOP_RULE, "it claims a landing, and may hold")
+    rows.require(rows.heading[table].min(0) >= rows.heading, 6, "a successor heads for an earlier waypoint")
+
+
+def check_stops(rows: CourseRows) -> None:
+    """Rule 12: a stop begins in its row's state, and only brakes and holds from there on."""
+    table, route = rows.successors.table, rows.mission.route
+    stopping = rows.holding | ((rows.kind == BRAKE) & rows.flying)
+    rows.require(~stopping | (stopping[table].all(0) & (rows.stop < 0)), STOP_RULE, "it brakes, and then flies on")
+    which = np.flatnonzero(rows.stop >= 0)
+    stop = rows.stop[which]
+    same = (
+        (rows.position[:, stop] == rows.position[:, which]) & (rows.velocity[:, stop] == rows.velocity[:, which])
+    ).all(0)
+    rows.require(same & stopping[stop], STOP_RULE, "its stop is no braking row with its state", which)
+    rows.require(
+        (rows.hover[stop] <= 0) & (rows.heading[stop] >= rows.heading[which]), STOP_RULE, "its stop turns back", which
+    )
+    passed, hovers = rows.heading[which], [waypoint for waypoint, _ in route.hovers]
+    while (past := passed < rows.heading[stop]).any():
+        which, stop, passed = which[past], stop[past], passed[past]
+        distance = np.linalg.norm(rows.place[:, stop].T - route.waypoints[passed], axis=1)
+        within = distance + rows.mission.margin.distance <= route.reach + TOLERANCE
+        rows.require(within & ~np.isin(passed, hovers), 6, "its stop leaves out a waypoint or a hover", which)
+        passed = passed + 1
+
+
+def check_sensor(rows: CourseRows) -> None:
+    """Rule 13: whatever is revealed at the next step, the vehicle can still stop inside what it sees now."""
+    surroundings = rows.mission.surroundings
+    if surroundings is not None and surroundings.sensor_range < math.inf:
+        needed, most = sight_needed(rows), surroundings.sensor_range
+        fault = f"stopping from it takes a sensor range of up to {needed.max():.3g} m, and the sensor sees {most:g} m"
+        rows.require(needed <= most + TOLERANCE, SENSOR_RULE, fault)
+
+
+def sight_needed(rows: CourseRows) -> Floats:
+    """For each row, the radius of a ball round the real vehicle that holds its arc, the next stop and the clearance."""
+    count, mission = len(rows.rank), rows.mission
+    boxes = rows.arcs(np.arange(count)).boxes
+    boxes[:, ~rows.flying] = np.tile(rows.place[:, ~rows.flying], (2, 1))
+    # One row of six for each: the negated low corner and the high one, so that a hull is a maximum.
+    spans = np.ascontiguousarray((boxes * np.repeat([-1, 1], 3)[:, None]).T)
+    table = np.where(rows.stop >= 0, rows.stop, np.arange(count))[rows.successors.table]
+
+    def grow(which: Ints) -> bool:
+        wider = np.maximum(spans[which], spans.take(table[:, which], 0).max(0))
+        changed = bool((wider > spans[which]).any())
+        spans[which] = wider
+        return changed
+
+    while grow(np.flatnonzero(rows.holding)):
+        pass
+    moving = rows.flying & ~rows.holding
+    for which in (moving & (rows.kind == BRAKE), moving & (rows.kind != BRAKE)):
+        for batch in reversed(rows.by_falling_rank(np.flatnonzero(which))):
+            grow(batch)
+    furthest = np.linalg.norm(np.maximum(spans[:, :3] + rows.place.T, spans[:, 3:] - rows.place.T), axis=1)
+    return np.asarray(furthest + 2 * mission.margin.distance + mission.vehicle.clearance)
+
+
+def check_clocks(rows: CourseRows, traffic: Sequence[Mover]) -> None:
+    """Rule 14: a row with a clock is flown at that step alone, and its arcs keep clear of the traffic then."""
+    clock, table = rows.clock, rows.successors.table
+    timed = np.flatnonzero(clock >= 0)
+    if not len(timed):
+        return
+    in_step = (clock[table] < 0) | ((clock >= 0) & (clock[table] == clock + 1))
+    rows.require(in_step.all(0), TRAFFIC_RULE, "its successor is for another step of the clock")
+    rows.require((rows.stop < 0) | (clock[rows.stop] < 0), TRAFFIC_RULE, "its stop has a clock")
+    if found := first_conflict(rows.arcs(timed), clock[timed], traffic, rows.mission):
+        raise Broken(TRAFFIC_RULE, f"its arc may lose its clearance from {found.mover.name}", *found.witness)
