@@ -18,6 +18,7 @@ COMMANDS = (
     "check",
     "envelope",
     "fly",
+    "plot",
     "calibrate",
     "export",
 )

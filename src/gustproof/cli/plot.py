@@ -8,7 +8,7 @@ from gustproof.cli import options, output
 
 
 def command(
-    scenario: options.Scenario,
+    scenario: options.OptionalScenario = None,
     out: options.Out = options.DEFAULT_OUT,
     as_json: options.Json = False,
     kind: Annotated[str, typer.Option("--format", metavar="TYPE", help="png, svg or pdf.")] = "png",
@@ -18,6 +18,9 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seeds the random wind.")] = 0,
     memory: options.Memory = None,
+    maps: options.Maps = None,
+    route: options.RouteFile = None,
+    keys: options.Keys = None,
 ) -> None:
     """Draw a route, its certified tube and its flights as figures."""
     from gustproof.flight import fly
@@ -28,7 +31,7 @@ def command(
     chosen = [view.lower() for view in views or VIEWS]
     check_request(chosen, kind)
     options.check_folder(out)
-    mission = options.read_mission(scenario)
+    mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
     with output.progress() as progress:
         result = synthesize(mission, memory=limit, progress=progress)
         flights = fly(mission, result.certificate, seed=seed) if result.guaranteed else None

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from gustproof.cli import options, output
 from gustproof.files import remove
@@ -23,6 +25,9 @@ def command(
     scenario: options.OptionalScenario = None,
     out: options.Out = options.DEFAULT_OUT,
     as_json: options.Json = False,
+    report: Annotated[
+        bool, typer.Option("--report", help="Write report.html even if the route is guaranteed.")
+    ] = False,
     memory: options.Memory = None,
     maps: options.Maps = None,
     route: options.RouteFile = None,
@@ -30,7 +35,13 @@ def command(
 ) -> None:
     """Guarantee a route and write its certificate, or say why not."""
     mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys))
-    output.finish(synthesis.guaranteed, summary(mission, synthesis), verdict(mission, synthesis, out), as_json=as_json)
+    lines = verdict(mission, synthesis, out)
+    if report or not synthesis.guaranteed:
+        from gustproof.report import write_report
+
+        write_report(out / "report.html", mission, synthesis)
+        lines.append(f"Open {out / 'report.html'} to see it.")
+    output.finish(synthesis.guaranteed, summary(mission, synthesis), lines, as_json=as_json)
 
 
 def solve_into(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gustproof.arrays import Floats, Ints
+from gustproof.display import Displayed
 from gustproof.files import write_text
 
 Outcome = Literal["landed", "timeout", "invariant-violation", "failure"]
@@ -70,7 +71,7 @@ class Flight:
 
 
 @dataclass(frozen=True, eq=False)
-class Flights:
+class Flights(Displayed):
     """The runs of one call to `fly`, with a still-air and a worst-wind flight to compare them with."""
 
     runs: tuple[Flight, ...]

@@ -1,10 +1,12 @@
 """What synthesis gives back: a certified route, or a refusal that says why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from gustproof.arrays import Floats, Triple
 from gustproof.certificate import Certificate
+from gustproof.display import Displayed
+from gustproof.mission import Mission
 from gustproof.synthesis.plan import Plan
 
 Cause = Literal["blocked", "gap", "waypoint", "take-off", "landing", "weak", "memory", "corridor", "energy", "check"]
@@ -26,7 +28,7 @@ class LegReport:
 
 
 @dataclass(frozen=True, eq=False)
-class Certified:
+class Certified(Displayed):
     """A route that is guaranteed. `plans` holds one plan per sortie."""
 
     plans: tuple[Plan, ...]
@@ -34,6 +36,7 @@ class Certified:
     legs: tuple[LegReport, ...]
     seconds: float
     guaranteed: Literal[True] = True
+    mission: Mission | None = field(default=None, repr=False, kw_only=True)  # for a notebook to draw
 
     @property
     def worst_case_steps(self) -> int:
@@ -59,7 +62,7 @@ class Suggestion:
 
 
 @dataclass(frozen=True, eq=False)
-class Refused:
+class Refused(Displayed):
     """No guarantee was found. Unless the cause is `blocked` or `weak`, that is about the scopes searched."""
 
     cause: Cause
@@ -71,6 +74,7 @@ class Refused:
     legs: tuple[LegReport, ...] = ()
     seconds: float = 0.0
     guaranteed: Literal[False] = False
+    mission: Mission | None = field(default=None, repr=False, kw_only=True)  # for a notebook to draw
 
 
 Synthesis = Certified | Refused

@@ -49,7 +49,7 @@ def synthesize(
     if isinstance(result, Refused) and suggest:
         quiet = replace(run, progress=lambda *_: report("Trying changes", 0, 1), attempts=TRIAL_ATTEMPTS, show=False)
         result = advise(mission, result, quiet.route)
-    return replace(result, seconds=time.perf_counter() - began)
+    return replace(result, seconds=time.perf_counter() - began, mission=mission)
 
 
 @dataclass(frozen=True)
