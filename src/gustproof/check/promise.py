@@ -173,10 +173,12 @@ def _promises(mission: Mission) -> Iterator[str]:
         + (f" It is never over {route.max_height:g} m above the ground." if route.max_height < math.inf else "")
         + (f" It stays within {route.corridor:g} m of the filed route." if route.corridor < math.inf else "")
     )
+    above = box.high[2] - box.low[2] > 1e-9
+    height = f"at most {_up(box.high[2] - box.low[2])} m above" if above else "on"
     yield (
-        f"It ends within ±{_up(mission.landing.radius)} m per axis of {spell(route.waypoints[-1])}, at most "
-        f"{_up(box.high[2] - box.low[2])} m above that pad, at {_up(box.speed)} m/s or less per axis."
-        + (" The autopilot's own landing must do the rest." if box.high[2] > box.low[2] + 1e-9 else "")
+        f"It ends within ±{_up(mission.landing.radius)} m per axis of {spell(route.waypoints[-1])}, {height} "
+        f"that pad, at {_up(box.speed)} m/s or less per axis."
+        + (" The autopilot's own landing must do the rest." if above else "")
     )
     speed = f"Its speed is at most {_each_up(np.add(vehicle.max_speed, margin.velocity))} m/s per axis"
     if vehicle.max_descent != vehicle.max_speed[2]:
