@@ -84,7 +84,7 @@ class CourseRows(Rows):
             raise Broken(1, f"`successor` must hold integers in the shape {(count, len(winds))}")
         own = np.arange(count)
         table = np.where(self.flying, links.T[order.argmax(1)], own)
-        self.require(((table >= 0) & (table < count)).all(0), 4, "it has no successor")
+        self.require((table.min(0) >= 0) & (table.max(0) < count), 4, "it has no successor")
         # Rule 1 bounds every number by 2^30, so the sums below are exact.
         calm = [*(self.position + self.velocity), *(self.velocity + self.control)]
         for wind, found in zip(winds, table, strict=True):

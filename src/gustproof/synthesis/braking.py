@@ -16,7 +16,7 @@ from gustproof.game.flight import Costs, FlightGame
 from gustproof.lattice import Region, Scope
 from gustproof.solver import Solution, Trace, solve
 from gustproof.synthesis import rules
-from gustproof.synthesis.holds import HoverSet, hover_set, hull
+from gustproof.synthesis.holds import HoverSet, allowed_part, hover_set, hull
 from gustproof.synthesis.space import Space
 
 SPACING = 1.6  # of a hover set's width, from one to the next
@@ -67,7 +67,7 @@ def brake_from(space: Space, starts: Ints, heading: int, memory: int) -> Course 
     ends = starts + np.hstack([starts[:, 3:] * (speed / spare + 1) // 2, -starts[:, 3:]]).astype(np.int64)
     for room in (2, 4):
         padding = np.ceil(room * np.maximum(held.extent, 1) + 2).astype(int)
-        scope = _allowed(
+        scope = allowed_part(
             space, heading, _round(np.vstack([starts, ends])).padded([*padding, *(2 * limits.gust + room)])
         )
         if scope is None or not scope.contains(starts).all():
@@ -112,7 +112,7 @@ def _part(space: Space, held: HoverSet, course: Course, rows: Ints, wanted: Bool
     flown = hull(_round(states), _round(course.state[course.after(rows)]))
     hovering = hull(*(held.scope_at(anchor) for anchor in np.rint([wishes.min(0), wishes.max(0)]).astype(np.int64)))
     wide = hull(flown.padded([1, 1, 0, 0, 0, 0]), hovering.padded([2, 2, 1 + int(held.extent[2]), 1, 1, 1]))
-    return _Part(heading, hull(_allowed(space, heading, wide) or flown, _round(states)), wishes, states[wanted])
+    return _Part(heading, hull(allowed_part(space, heading, wide) or flown, _round(states)), wishes, states[wanted])
 
 
 def _along(places: Floats, ranks: Ints, spacing: float) -> Floats:
@@ -127,13 +127,6 @@ def _along(places: Floats, ranks: Ints, spacing: float) -> Floats:
 
 def _round(states: Ints) -> Scope:
     return Scope(states.min(0), states.max(0))
-
-
-def _allowed(space: Space, heading: int, scope: Scope) -> Scope | None:
-    """The part of a scope that is within the speed limits and about within the airspace."""
-    (low, high), (floor, ceiling), limits = space.edges, space.heights(heading), space.limits
-    least = np.floor([*low[:2], floor - space.margin[2], *limits.slowest]).astype(np.int64)
-    return scope.clipped(least, np.ceil([*high[:2], ceiling, *limits.fastest]).astype(np.int64))
 
 
 def _solve(

@@ -13,6 +13,7 @@ from gustproof.course import next_states
 from gustproof.game.flight import FlightGame
 from gustproof.lattice import Region, Scope
 from gustproof.solver import Trace, winning_set
+from gustproof.synthesis.space import Space
 from gustproof.synthesis.units import Limits
 
 WIDEST = 30  # cells by which a hover set is grown before the search gives up
@@ -78,6 +79,13 @@ def region_of(scope: Scope, states: Ints) -> Region:
 
 def hull(*scopes: Scope) -> Scope:
     return Scope(np.min([scope.low for scope in scopes], 0), np.max([scope.high for scope in scopes], 0))
+
+
+def allowed_part(space: Space, heading: int, scope: Scope) -> Scope | None:
+    """The part of a scope that is within the speed limits and about within the airspace."""
+    (low, high), (floor, ceiling), limits = space.edges, space.heights(heading), space.limits
+    least = np.floor([*low[:2], floor - space.margin[2], *limits.slowest]).astype(np.int64)
+    return scope.clipped(least, np.ceil([*high[:2], ceiling, *limits.fastest]).astype(np.int64))
 
 
 def one_step_before(target: Region, allowed: Region, controls: Ints, winds: Ints) -> Region:

@@ -1,0 +1,299 @@
+"""The solves of a flight. Each ends with the checker, and gives a course only if that passes it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gustproof.arrays import Bools, Ints, triple
+from gustproof.certificate import Certificate
+from gustproof.check import Verdict
+from gustproof.check.course import SENSOR_RULE, check_course
+from gustproof.course import EVADE, NONE, ROUTE, Course, next_states, rows_with
+from gustproof.errors import InputError
+from gustproof.mission import Mission
+from gustproof.mission.events import Mover
+from gustproof.online.fallback import intact, roots, touched
+from gustproof.online.jobs import Solved
+from gustproof.online.requests import Request, checked, sensor_range
+from gustproof.solver import default_memory
+from gustproof.synthesis import Refused, explain, synthesize
+from gustproof.synthesis.braking import add_stops, brake_from
+from gustproof.synthesis.chain import Link
+from gustproof.synthesis.evasion import evade
+from gustproof.synthesis.holds import region_of
+from gustproof.synthesis.hover import search_hovering, traces_hovering
+from gustproof.synthesis.path import Blocked
+from gustproof.synthesis.sortie import Ending, Lost, Progress
+from gustproof.synthesis.space import Space
+from gustproof.synthesis.tables import Tables
+
+RUN = 4  # steps of the old route along which a new part joins it
+JOIN_ATTEMPTS, ATTEMPTS = 2, 4
+
+
+def with_stops(
+    mission: Mission,
+    certificate: Certificate | None = None,
+    *,
+    memory: int | None = None,
+    progress: Progress | None = None,
+) -> Certificate | Refused:
+    """A checked certificate for one sortie, with a stop from its rows; for a `Pilot`.
+
+    A `certificate` from `synthesize` saves solving the route again. With a sensor range, the route is solved again
+    at lower speeds until every stop lies within it.
+    """
+    if mission.onward is not None:
+        raise InputError(
+            f"{mission.name} lands on the way. Give each of `mission.sorties` in turn, without its `onward`."
+        )
+    memory, where = default_memory() if memory is None else memory, triple(mission.route.waypoints[0])
+    verdict = Verdict(False, "No speed is low enough.", SENSOR_RULE)
+    for space in _spaces(mission, None):
+        if certificate is None or space.mission is not mission:
+            result = synthesize(space.mission, memory=memory, progress=progress, suggest=False)
+            if isinstance(result, Refused):
+                return result
+            certificate = result.certificate
+        course = checked(certificate, replace(mission, surroundings=None))
+        told = (lambda done, total: progress("Solving stops", done, total)) if progress else None
+        course = add_stops(space, course, course.stop == NONE, memory, told)
+        verdict = check_course(stoppable := course.certificate(mission), mission)
+        if verdict.valid:
+            return stoppable
+        if verdict.rule != SENSOR_RULE:
+            return explain.rejected(mission, verdict)
+    reason = f"The sensor's range is too short to stop in, even at the least speed that makes headway. {verdict.reason}"
+    return Refused("weak", reason, verdict.where or where)
+
+
+def fly_on(mission: Mission, request: Request) -> Solved:
+    """A course that lands. It is solved backwards from past the change until it holds rows of the old one."""
+    tail, failure = _Tail.of(mission, request), Solved(mission, reason="The vehicle is faster than its sensor allows.")
+    for start in _starts(mission, request):
+        for space in _spaces(mission, request.speed):
+            if (np.abs(start.states[:, 3:5]) > space.limits.fastest[:2]).any():
+                break
+            found = _route(space, start, tail, request)
+            if isinstance(found, Solved):
+                failure = replace(found, mission=mission)
+                break
+            verdict = check_course(found.certificate(mission), mission)
+            if verdict.valid:
+                return Solved(mission, found)
+            failure = _refused(mission, verdict)
+            if verdict.rule != SENSOR_RULE:
+                break
+        if failure.final:
+            break
+    return failure
+
+
+def recover(mission: Mission, request: Request) -> Solved:
+    """From states on no course: back onto the old one if they still win that game, and else into a hold."""
+    if request.tail is not None and (solved := fly_on(mission, replace(request, join_only=True))).course is not None:
+        return solved
+    course = brake_from(Space.of(mission), request.states, request.heading, _memory(request))
+    if course is None:
+        return Solved(mission, reason="No game that was solved from here is won: the wind can prevent a safe stop.")
+    return _checked(mission, course)
+
+
+def stop(mission: Mission, request: Request) -> Solved:
+    """Stops for a course that has none."""
+    course = request.course.only(request.course.reachable(roots(request.course, mission, request.rows)))[0]
+    return _checked(mission, add_stops(Space.of(mission), course, course.stop == NONE, _memory(request)))
+
+
+def get_past(
+    mission: Mission, request: Request, traffic: Sequence[Mover], clock: int, ahead: int, stopping: bool
+) -> Solved:
+    """An evasion that begins at step `clock`, followed by the old course."""
+    old, failure = request.course, Solved(mission, reason="The wind or the traffic wins every game that was solved.")
+    for space in _spaces(mission, request.speed):
+        course = evade(
+            space, old, request.rows, clock, traffic, ahead=ahead, stopping=stopping, memory=_memory(request)
+        )
+        if course is None:
+            break
+        new = np.arange(len(course)) < len(course) - len(old)
+        course = course.only(course.reachable(roots(course, mission, np.flatnonzero(new & (course.clock == clock)))))[0]
+        if sensor_range(mission) < math.inf:
+            course = add_stops(space, course, course.kind == EVADE, _memory(request))
+        verdict = check_course(course.certificate(mission), mission, traffic)
+        if verdict.valid:
+            return Solved(mission, course)
+        failure = _refused(mission, verdict)
+        if verdict.rule != SENSOR_RULE:
+            break
+    return failure
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    states: Ints
+    heading: int
+    prefix: Bools | None = None  # the old rows that are flown first
+    frontier: Ints | None = None  # and those that have these states
+
+
+@dataclass(frozen=True, eq=False)
+class _Tail:
+    """The rows of an old course that still land, with their stops."""
+
+    course: Course
+    rows: Ints
+
+    @classmethod
+    def of(cls, mission: Mission, request: Request) -> "_Tail | None":
+        if (course := request.tail) is None:
+            return None
+        bad = touched(course, mission, request.added)
+        whole = course.always(~bad & ~intact(course, bad)[1]) if bad.any() else ~bad
+        return cls(course, np.flatnonzero(whole & course.lands & (course.kind == ROUTE) & (course.hover <= 1)))
+
+    def goal(self, heading: int) -> Ints:
+        return self.rows[self.course.heading[self.rows] == heading]
+
+    def endings(self, space: Space, start: _Start) -> Iterator[Ending]:
+        """Stretches of the still-air flight that a new part could join: a near one, and then one further on."""
+        course, headings = self.course, self.course.heading[self.rows]
+        if not (headings >= start.heading).any():
+            return
+        rows, here = self.goal(headings[headings >= start.heading].min()), start.states.mean(0)
+        place = here[:3] + here[3:] / 2
+        if course.heading[rows[0]] == start.heading:
+            run = [rows[np.linalg.norm(course.places(rows) - place, axis=1).argmin()]]
+        else:
+            run = [rows[course.rank[rows].argmax()]]
+        while course.successor[run[-1], 0] != NONE and len(run) < 200:
+            run.append(course.successor[run[-1], 0])
+        spare, skip, found = max(int((space.limits.thrust - space.limits.gust).min()), 1), 3, 0
+        for first in range(len(run) - RUN):
+            part = np.array(run[first : first + RUN + 1])
+            heading, places = int(course.heading[part[0]]), course.places(part[[0, -1]])
+            speed = float(np.linalg.norm(course.state[part[-1], 3:]))
+            room = np.linalg.norm(places[0] - place) >= abs(speed**2 - here[3:] @ here[3:]) / (2 * spare)
+            if first >= skip and room and (course.heading[part] == heading).all() and not course.hover[part].any():
+                states = course.state[self.goal(heading)]
+                yield Ending(heading, places, speed, lambda scope, states=states: region_of(scope, states))  # type: ignore[misc]
+                skip, found = first + 2 * RUN, found + 1
+                if found == 2:
+                    return
+
+
+def _starts(mission: Mission, request: Request) -> Iterator[_Start]:
+    """The entry rows of legs ever further before the change, and last the states that the vehicle will be in."""
+    course = request.course
+    for leg in () if request.trouble is None else (request.trouble, request.trouble - 2):
+        if course.leg[request.rows].max() >= leg:
+            break
+        early = (course.kind == ROUTE) & (course.leg < leg)
+        reached = course.reachable(roots(course, mission, request.now), stops=False, through=early)
+        frontier = np.flatnonzero(reached & ~early)
+        plain = (course.hover[frontier] <= 1).all() and not np.ptp(course.heading[frontier])
+        if plain and (course.leg[frontier][course.kind[frontier] == ROUTE] >= leg).all():
+            states = course.state[frontier].astype(np.int64)
+            yield _Start(states, int(course.heading[frontier[0]]), reached & early, frontier)
+    if len(request.states):
+        yield _Start(request.states, request.heading)
+
+
+def _route(space: Space, start: _Start, tail: _Tail | None, request: Request) -> Course | Solved:
+    memory, mission = _memory(request), space.mission
+    endings = list(tail.endings(space, start)) if tail else []
+    for ending in endings if endings and request.join_only else (*endings, None):
+        tables, attempts = Tables(memory), JOIN_ATTEMPTS if ending or request.join_only else ATTEMPTS
+        found = search_hovering(space, start.states, start.heading, tables, lambda *_: None, attempts, ending)
+        if isinstance(found, list):
+            course, new = _spliced(space, request.course, start, found, tables, tail if ending else None)
+            return add_stops(space, course, new, memory)
+    if isinstance(found, Blocked):
+        # A vehicle that is too near an obstacle for a path to begin may still get to a hold that is not.
+        place = start.states[:, :3].mean(0) + start.states[:, 3:].mean(0) / 2
+        final = bool(space.room(start.heading, place[None], 1.0)[0] > 0)
+        return Solved(mission, reason=explain.blocked(space, found, memory).reason, final=final)
+    assert not isinstance(found, list)
+    return Solved(
+        mission, reason=(explain.lost(space, found, memory, show=False) if isinstance(found, Lost) else found).reason
+    )
+
+
+def _spliced(
+    space: Space, old: Course, start: _Start, links: list[Link], tables: Tables, tail: _Tail | None
+) -> tuple[Course, Bools]:
+    """The old rows up to the start, the new ones, and the tail; and which of them are new."""
+    stages, winds = [link.stage for link in links if link.stage], space.limits.winds
+    traces = list(traces_hovering(tables, stages, start.states))
+    kept = np.flatnonzero(start.prefix) if start.prefix is not None else np.zeros(0, np.int64)
+    first_leg = int(old.leg[kept].max(initial=-1)) + 1
+    count = end = len(kept) + sum(len(trace.states) for trace in traces)
+    exits, last, legs = traces[-1].exits, stages[-1].leg.heading, first_leg + len(stages)
+    if tail is None:
+        still, nowhere = np.zeros((len(exits), 3)), np.full((len(exits), len(winds)), NONE)
+        rest = Course.build(exits, still, still, nowhere, heading=last, leg=0, kind=ROUTE, lands=True)
+        numbers = end + np.arange(len(exits))
+    else:
+        rest, goal = tail.course, tail.goal(last)
+        goal = goal[np.argsort(rest.rank[goal], kind="stable")]
+        numbers = end + goal[rows_with(rest.state[goal], exits)]
+    blocks, known = [rest.shifted(end, legs)], exits
+    for leg, (stage, trace) in reversed(list(enumerate(zip(stages, traces, strict=True), first_leg))):
+        leaving, count = numbers[rows_with(known, trace.exits)], count - len(trace.states)
+        known, numbers = (
+            np.vstack([trace.states, trace.exits]),
+            np.append(count + np.arange(len(trace.states)), leaving),
+        )
+        after = next_states(trace.states, trace.controls, winds)
+        successor = leaving[rows_with(trace.exits, after)] if stage.hover else numbers[rows_with(known, after)]
+        moves = trace.states, trace.controls, trace.worst_winds, successor
+        blocks.insert(0, Course.build(*moves, heading=stage.leg.heading, leg=leg, kind=ROUTE, hover=stage.hover))
+    entries = numbers[rows_with(known, start.states)]
+    if start.frontier is not None:
+        # The old course comes along once more at the end, for the stops of the rows that are kept.
+        total, renumbered = end + len(rest), np.full(len(old), NONE, np.int32)
+        renumbered[kept], renumbered[start.frontier] = np.arange(len(kept)), entries
+        prefix = old.taken(kept)
+        stops, where = old.only(old.reachable(prefix.stop))
+        stop = np.where(prefix.stop == NONE, NONE, where[prefix.stop] + total).astype(np.int32)
+        blocks = [replace(prefix, successor=renumbered[prefix.successor], stop=stop), *blocks, stops.shifted(total)]
+    course = Course.joined(blocks)
+    numbers = np.arange(len(course))
+    live = course.reachable(np.append(numbers[: len(kept)], entries))
+    course = course.only(live)[0].ranked((numbers < end)[live])
+    return course, (numbers < end)[live] & (course.stop == NONE)
+
+
+def _spaces(mission: Mission, speed: int | None) -> Iterator[Space]:
+    """The mission's space; with a sensor, at ever lower speed limits, from `speed` or the most that might do."""
+    space, seen = Space.of(mission), sensor_range(mission) / mission.grid.cell
+    if seen == math.inf:
+        yield space
+        return
+    limits = space.limits
+    top, least = int(limits.fastest[:2].max()), 2 * int(limits.gust.max()) + 1
+    spare = max(int((limits.thrust - limits.gust)[:2].min()), 1)
+    room = seen - space.clearance - 3 * float(limits.spread.max())
+    speed = max(least, min(top, speed or math.floor(math.sqrt(max(2 * spare * room, 0) + spare**2) - spare)))
+    while speed >= least:
+        cap, vehicle = (speed + 0.5) * mission.grid.speed, mission.vehicle
+        slowed = replace(
+            vehicle, max_speed=triple(np.minimum(vehicle.max_speed, cap)), max_descent=min(vehicle.max_descent, cap)
+        )
+        yield space if speed >= top else Space.of(replace(mission, vehicle=slowed))
+        speed -= max(1, speed // 7)
+
+
+def _memory(request: Request) -> int:
+    return default_memory() if request.memory is None else request.memory
+
+
+def _checked(mission: Mission, course: Course) -> Solved:
+    verdict = check_course(course.certificate(mission), mission)
+    return Solved(mission, course) if verdict.valid else _refused(mission, verdict)
+
+
+def _refused(mission: Mission, verdict: Verdict) -> Solved:
+    return Solved(mission, reason=f"The checker refused the new course. {verdict.reason}")

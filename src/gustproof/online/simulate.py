@@ -1,0 +1,305 @@
+"""Simulated flights through a scenario's events and traffic. The pilot flies, and the world is measured beside it."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from numbers import Integral
+from random import Random
+from types import SimpleNamespace
+from typing import Any, cast
+
+import numpy as np
+
+from gustproof.arrays import Floats, Triple, spell, triple
+from gustproof.certificate import Certificate
+from gustproof.course import EVADE, NONE, Course
+from gustproof.errors import InputError, TooLargeError
+from gustproof.flight.clearance import ACCURACY, Arcs, clearances
+from gustproof.flight.controller import Controller
+from gustproof.flight.drone import SLACK, Drone, Gust, _within_landing_limits, glide, on_the_pad
+from gustproof.flight.results import Flight, Outcome
+from gustproof.flight.simulate import record
+from gustproof.flight.winds import Signal, make_weather
+from gustproof.game.automaton import Automaton, Jump, Mode
+from gustproof.game.player import Disturbance, IdealPlant, Play, Policy, play
+from gustproof.mission import Mission
+from gustproof.mission.events import Surroundings
+from gustproof.online.jobs import SolveTime
+from gustproof.online.orders import MODES, Notice, Order
+from gustproof.online.pilot import Pilot
+from gustproof.online.requests import checked
+from gustproof.online.results import End, OnlineFlight, OnlineFlights, Tube
+from gustproof.online.stage import Stage
+
+LINGER = 5  # steps that are flown in a hold that nothing will end
+GIVE_UP = 20  # steps without a certificate, besides the solver's time
+MAX_STEPS, MAX_RUNS = 200_000, 10_000
+SAMPLES = 64  # a step, for the distance from traffic
+ZERO = (0.0, 0.0, 0.0)
+
+
+class NotGuaranteed(InputError):
+    """No certificate with stops was found, so nothing took off."""
+
+
+def fly_online(
+    mission: Mission,
+    certificate: Certificate,
+    *,
+    wind: str | Signal = "random",
+    seed: int = 0,
+    runs: int = 1,
+    solve_time: float | None = None,
+    supervise: bool = True,
+    memory: int | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> OnlineFlights:
+    """Fly a mission `runs` times under a `Pilot`, through its events, unmapped obstacles and traffic.
+
+    `certificate` is from `synthesize` or `with_stops`. Each solve in flight costs `solve_time` seconds of the flight's
+    clock; by default what it really took, so that runs may differ from one call to the next.
+    """
+    for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    if runs > MAX_RUNS:
+        raise TooLargeError(f"{runs:,} runs are too many to keep. Fly {MAX_RUNS:,} at a time, by seed.")
+    courses = prepare(mission, certificate, memory, progress)
+    charge: SolveTime = "measured" if solve_time is None else solve_time
+
+    def run(kind: str | Signal, number: int) -> OnlineFlight:
+        return fly_once(mission, courses, kind, Random(int(seed) << 32 | number), charge, supervise, memory)
+
+    flights = []
+    for number in range(runs):
+        if progress is not None:
+            progress("Flying", number, runs)
+        flights.append(run(wind, number))
+    still, worst = (flights[0] if wind == kind else run(kind, 0) for kind in ("none", "worst"))
+    return OnlineFlights(tuple(flights), wind if isinstance(wind, str) else "custom", int(seed), still, worst)
+
+
+def prepare(
+    mission: Mission,
+    certificate: Certificate,
+    memory: int | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> list[Course]:
+    """Each sortie's checked course, with its stops."""
+    from gustproof.online.replan import with_stops
+
+    if not isinstance(certificate, Certificate) or len(mission.sorties) != len(certificate.sorties):
+        raise InputError(f"That is no certificate for {mission.name}. Pass `synthesize(mission).certificate`.")
+    courses = []
+    for sortie, table in zip(mission.sorties, certificate.sorties, strict=True):
+        sortie, table = replace(sortie, onward=None), replace(table, onward=None)
+        if "successor" in table.extra:
+            courses.append(checked(table, sortie))
+            continue
+        stoppable = with_stops(sortie, table, memory=memory, progress=progress)
+        if not isinstance(stoppable, Certificate):
+            raise NotGuaranteed(stoppable.reason)
+        courses.append(Course.of(stoppable, sortie))
+    return courses
+
+
+def fly_once(
+    mission: Mission,
+    courses: list[Course],
+    wind: str | Signal,
+    random: Random,
+    solve_time: SolveTime,
+    supervise: bool = True,
+    memory: int | None = None,
+) -> OnlineFlight:
+    """One flight of prepared courses."""
+    stage, time = Stage(mission.world, mission.surroundings or Surroundings()), 0.0
+    sorties: list[_Sortie] = []
+    for task, course in zip(mission.sorties, courses, strict=True):
+        pilot = Pilot(
+            replace(task, onward=None), course, solve_time=solve_time, supervise=supervise, memory=memory, time=time
+        )
+        sorties.append(sortie := _Sortie(pilot, stage))
+        played = sortie.play(_weather(wind, pilot, random), time)
+        time = played.state.time
+        if not sortie.orders[-1].landed or sortie.fault or stage.rerouted:
+            break
+    return _measured(mission, sorties, stage)
+
+
+class _Sortie:
+    """The drone's automaton for one sortie. Its mode follows the pilot's, and its invariant trusts nothing."""
+
+    def __init__(self, pilot: Pilot, stage: Stage) -> None:
+        self.pilot, self.stage, self.fault = pilot, stage, ""
+        self.orders: list[Order] = []
+        self.pads: list[float] = []  # for each order, the height up to which solids are its pad
+        self.tubes: list[Tube] = []
+        self._course: Course | None = None
+        self._gust: Triple | None = None
+        self._idle = self._adrift = 0
+
+    def play(self, weather: Disturbance, time: float) -> Play:
+        def final(drone: Drone) -> bool:
+            return self.orders[-1].landed or self._idle > LINGER or self._adrift > GIVE_UP + 2 * self.pilot.solver.lead
+
+        def wind(mode: Mode, drone: Drone, control: Triple, stage: int) -> Gust:
+            return (
+                [ZERO]
+                if mode.name == "standby"
+                else [self._gust]
+                if self._gust
+                else weather(mode, drone, control, stage)
+            )
+
+        def entering(name: str) -> Callable[[Drone], bool]:
+            return lambda drone: self.orders[-1].mode == name
+
+        modes = [Mode(name, self._flow, self._in_order, name == "standby", final) for name in MODES]
+        jumps = [Jump(source, target, target, entering(target)) for source, target in itertools.permutations(MODES, 2)]
+        self.stage.brief(self.pilot)
+        start = self._sense(on_the_pad(self.pilot.mission, time))
+        policy = Policy(lambda drone, stage: self.orders[-1].acceleration)
+        self.played = play(
+            Automaton(modes, jumps), lambda mode, drone: policy, IdealPlant(start), wind, max_steps=MAX_STEPS
+        )
+        return self.played
+
+    def _flow(self, drone: Drone, control: Triple, gust: Gust, stage: int) -> Drone:
+        position, velocity, step = drone.position, drone.velocity, self.pilot.mission.grid.step
+        for wind in gust:
+            position, velocity = glide(position, velocity, control, wind, step / len(gust))
+        return self._sense(Drone(position, velocity, drone.row, drone.waypoint, self.pilot.clock * step))
+
+    def _sense(self, drone: Drone) -> Drone:
+        """Let the step's events happen, and ask the pilot."""
+        pilot, route = self.pilot, self.pilot.mission.route
+        self._gust = self.stage.advance(pilot, drone.time, drone.position)
+        order = pilot.command(drone.position, drone.velocity)
+        mission, last = pilot.mission, len(pilot.mission.route.waypoints) - 1
+        passed = route.waypoints[max(drone.waypoint, 1) : order.heading] if mission.route is route else ()
+        if any(math.dist(drone.position, waypoint) > route.reach + SLACK for waypoint in passed):
+            self.fault = "it left out a waypoint"
+        if order.landed and not _within_landing_limits(mission, drone):
+            self.fault = "it ended outside the landing limits"
+        self.orders.append(order)
+        pad = {1: 0, last: last}.get(order.heading)
+        self.pads.append(-math.inf if pad is None else mission.route.waypoints[pad, 2] + mission.landing.relief + 1e-9)
+        resting = order.mode in ("hold", "standby") and not pilot.busy and not self.stage.more_after(drone.time)
+        self._idle, self._adrift = (self._idle + 1) * resting, (self._adrift + 1) * (order.mode == "lost")
+        if pilot.course is not self._course and pilot.row != NONE:
+            self._course = pilot.course
+            self.tubes.append(_tube(pilot, drone.time))
+        return drone._replace(row=pilot.row, waypoint=order.heading)
+
+    def _in_order(self, drone: Drone) -> bool:
+        world = self.pilot.mission.world
+        low, high = (*world.bounds[:2], world.floor), world.bounds[3:]
+        if not all(a - SLACK <= x <= b + SLACK for a, x, b in zip(low, drone.position, high, strict=True)):
+            self.fault = "it left the airspace"
+        return not self.fault
+
+
+def _weather(wind: str | Signal, pilot: Pilot, random: Random) -> Disturbance:
+    """The winds of plain flights. Those that read the certificate are shown the ghost's state as its only row."""
+    mission, ghost = pilot.mission, pilot.ghost
+    if wind == "worst" and ghost.invariant is None:
+
+        def worst(mode: Mode, drone: Drone, control: Triple, stage: int) -> Gust:
+            onward = ghost.winds[(ghost.winds @ drone.velocity).argmax()]
+            vector = onward if pilot.row == NONE else pilot.course.worst_wind[pilot.row]
+            return [triple(vector * mission.grid.acceleration)]
+
+        return worst
+    shown = SimpleNamespace()
+    blow = make_weather(wind, mission, cast(Controller, SimpleNamespace(invariant=ghost.invariant, certificate=shown)))(
+        random
+    )
+
+    def weather(mode: Mode, drone: Drone, control: Triple, stage: int) -> Any:
+        shown.state = np.array([ghost.state or ghost.real])
+        shown.places = mission.route.waypoints[0] + mission.grid.cell * (shown.state[:, :3] + shown.state[:, 3:] / 2)
+        return blow(mode, drone._replace(row=0), control, stage)
+
+    return weather
+
+
+def _tube(pilot: Pilot, time: float) -> Tube:
+    course, mission = pilot.course, pilot.mission
+    rows = np.flatnonzero(course.reachable(np.array([pilot.row]), stops=False))
+    evading = course.kind[rows] == EVADE
+    keys = np.where(
+        evading, course.clock[rows] - np.int64(1 << 50), -course.rank[rows].astype(np.int64) << 20 | course.leg[rows]
+    )
+    order = np.argsort(keys, kind="stable")
+    places = mission.route.waypoints[0] + mission.grid.cell * course.places(rows[order])
+    cuts = np.flatnonzero(np.diff(keys[order], prepend=keys.min() - 1))
+    boxes = np.hstack([np.minimum.reduceat(places, cuts), np.maximum.reduceat(places, cuts)])
+    return Tube(
+        time,
+        "evasion" if evading.any() else "route" if course.lands[pilot.row] else "hold",
+        boxes,
+        mission.route.waypoints,
+    )
+
+
+def _measured(mission: Mission, sorties: list[_Sortie], stage: Stage) -> OnlineFlight:
+    flight = record([sortie.played for sortie in sorties], mission.grid.step)
+    samples = np.concatenate([[*(len(step.disturbance) for step in each.played.steps), 1] for each in sorties])
+    status = np.repeat(np.array([order.status for each in sorties for order in each.orders], object), samples)
+    pads = np.repeat([pad for each in sorties for pad in each.pads], samples)
+    seconds = np.diff(flight.time, append=flight.time[-1])[:, None]
+    arcs = Arcs(flight.position, flight.velocity * seconds, (flight.control + flight.wind) * seconds**2 / 2)
+    clearance = np.full(len(arcs), np.inf)
+    for during, world in stage.worlds(flight.time):
+        clearance[during] = clearances(world, arcs[during], pads[during])
+    airborne = (flight.mode != "standby") & (seconds[:, 0] > 0)
+    for gaps in _from_traffic(flight, arcs, seconds, stage):
+        clearance = np.where(airborne, np.minimum(clearance, gaps), clearance)
+    needed = np.array([each.vehicle.clearance for each in mission.sorties])[flight.sortie]
+    breach = ((clearance < needed - ACCURACY) | (clearance == 0)) & (flight.mode != "standby")
+    end, outcome, reason = _verdict(sorties[-1], flight, clearance, breach)
+    log: tuple[Notice, ...] = tuple(notice for each in sorties for notice in each.pilot.log)
+    plain: dict[str, Any] = {field.name: getattr(flight, field.name) for field in fields(Flight)}
+    plain |= {"outcome": outcome, "reason": reason, "clearance": clearance}
+    return OnlineFlight(
+        **plain,
+        end=end,
+        status=status,
+        breach=breach,
+        log=log,
+        tubes=tuple(tube for each in sorties for tube in each.tubes),
+        obstacles=tuple(stage.obstacles),
+        traffic=stage.surroundings.traffic,
+        solve_seconds=tuple(took for each in sorties for took in each.pilot.solver.seconds),
+    )
+
+
+def _from_traffic(flight: Flight, arcs: Arcs, seconds: Floats, stage: Stage) -> Iterator[Floats]:
+    """Each arc's distance from each mover, whose error always points at the vehicle."""
+    shares = np.linspace(0, 1, SAMPLES + 1)
+    for mover in stage.surroundings.traffic:
+        times = flight.time + shares[:, None] * seconds[:, 0]
+        gaps = np.linalg.norm(arcs.at(shares[:, None, None]) - mover.at(times), axis=2) - mover.extent
+        yield np.where((times >= mover.track[0, 0]) & (times <= mover.track[-1, 0]), gaps, np.inf).min(0).clip(0)
+
+
+def _verdict(sortie: _Sortie, flight: Flight, clearance: Floats, breach: np.ndarray) -> tuple[End, Outcome, str]:
+    order, drone = sortie.orders[-1], sortie.played.state
+    here = f"At {drone.time:g} s, at {spell(drone.position)},"
+    if breach.any():
+        at = int(breach.argmax())
+        where = f"At {flight.time[at]:g} s, from {spell(flight.position[at])}"
+        return (
+            "lost",
+            "failure",
+            f"{where}, it came within {clearance[at]:.2f} m of an obstacle, traffic or the ground.",
+        )
+    if sortie.fault:
+        return "lost", "invariant-violation", f"{here} {sortie.fault}."
+    if order.landed:
+        return "landed", "landed", ""
+    if order.certified:
+        return "held", "timeout", f"{here} it holds. {order.reason}"
+    return "lost", "failure", f"{here} it was lost. {order.reason}"
