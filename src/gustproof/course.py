@@ -157,9 +157,15 @@ class Course:
 
     def after(self, rows: Ints, stopping: bool = False) -> Ints:
         """The rows that can follow these."""
-        found = np.unique(self.successor[rows])
+        found = self.successor.take(rows, 0).ravel()
         found = found[found != NONE]
-        return np.unique(self.braking(found)) if stopping else found
+        return distinct(self.braking(found) if stopping else found)
+
+
+def distinct(numbers: Column) -> Ints:
+    """Sorted, without repeats. For short arrays of integers this is several times faster than `np.unique`."""
+    numbers = np.sort(numbers).astype(np.int64)
+    return numbers[np.append(True, numbers[1:] != numbers[:-1])[: len(numbers)]]
 
 
 def lifting_off(mission: Mission, states: Column, headings: Column | int) -> Bools:
@@ -168,18 +174,26 @@ def lifting_off(mission: Mission, states: Column, headings: Column | int) -> Boo
     return np.asarray((headings == 1) & ((lowest < mission.margin.per_axis[2] - 1e-9) | ~states.any(1)))
 
 
+def corners(states: Column) -> tuple[Ints, Ints]:
+    """The least and the greatest of each column. NumPy is slow to reduce along a long first axis."""
+    columns = np.ascontiguousarray(states.T)
+    return columns.min(1).astype(np.int64), columns.max(1).astype(np.int64)
+
+
 def rows_with(table: Column, states: Column) -> Ints:
     """For each of some states, (..., 6), a row of the table with that state, or NONE."""
     flat = np.reshape(states, (-1, 6))
     if not len(table) or not len(flat):
         return np.full(np.shape(states)[:-1], NONE)
-    low, high = table.min(0), table.max(0)
+    low, high = corners(table)
     strides = np.cumprod((1, *(high - low + 1)[:0:-1].tolist()))[::-1]
-    keys, wanted = (table - low) @ strides, (flat - low) @ strides
+    keys, wanted = table @ strides, flat @ strides
     order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-    inside = ((flat >= low) & (flat <= high)).all(1)
-    return np.where(inside & (keys[found] == wanted), found, NONE).reshape(np.shape(states)[:-1])
+    same = keys[found] == wanted
+    if any(axis.min() < a or axis.max() > b for axis, a, b in zip(flat.T, low, high, strict=True)):
+        same &= ((flat >= low) & (flat <= high)).all(1)
+    return np.where(same, found, NONE).reshape(np.shape(states)[:-1])
 
 
 def next_states(states: Column, controls: Column, winds: Ints) -> Ints:

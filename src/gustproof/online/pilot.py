@@ -35,7 +35,7 @@ _OFF = "The vehicle is off its certificate: the wind was beyond its bound, or th
 
 
 class Pilot:
-    """Flies one sortie. Call `command` once a step, and the other methods at any time, from any thread.
+    """Flies a mission's first sortie. Call `command` once a step, and the other methods at any time, from any thread.
 
     Solves run on threads of their own, or on `executor`. A simulation gives `solve_time` instead: then they run at
     once, and their results are held back for that many seconds of flight, or for as long as was "measured".
@@ -56,9 +56,7 @@ class Pilot:
             isinstance(solve_time, int | float) and 0 <= solve_time <= 3600
         ):
             raise InputError(f'solve_time is {solve_time!r}. Give seconds from 0 to 3,600, or "measured".')
-        if mission.onward is not None:
-            raise InputError(f"{mission.name} lands on the way. Give each sortie a pilot, without its `onward`.")
-        self.mission = mission  # with the map as now known, and the route in force
+        self.mission = mission = replace(mission, onward=None)  # with the map as now known, and the route in force
         self.course = certificate if isinstance(certificate, Course) else checked(certificate, mission)
         self.ghost, self.supervisor = Ghost(mission), Supervisor(mission)
         self.solver = Solver(mission.grid.step, solve_time, executor)

@@ -40,15 +40,25 @@ def with_stops(
     memory: int | None = None,
     progress: Progress | None = None,
 ) -> Certificate | Refused:
-    """A checked certificate for one sortie, with a stop from its rows; for a `Pilot`.
+    """A checked certificate from whose every row the vehicle can brake into a hold, or is about to land; for a `Pilot`.
 
     A `certificate` from `synthesize` saves solving the route again. With a sensor range, the route is solved again
     at lower speeds until every stop lies within it.
     """
-    if mission.onward is not None:
-        raise InputError(
-            f"{mission.name} lands on the way. Give each of `mission.sorties` in turn, without its `onward`."
-        )
+    if certificate is not None and (
+        not isinstance(certificate, Certificate) or len(certificate.sorties) != len(mission.sorties)
+    ):
+        raise InputError(f"That is no certificate for {mission.name}. Pass `synthesize(mission).certificate`.")
+    first = _with_stops(replace(mission, onward=None), certificate, memory, progress)
+    if mission.onward is None or isinstance(first, Refused):
+        return first
+    rest = with_stops(mission.onward, certificate and certificate.onward, memory=memory, progress=progress)
+    return rest if isinstance(rest, Refused) else replace(first, onward=rest)
+
+
+def _with_stops(
+    mission: Mission, certificate: Certificate | None, memory: int | None, progress: Progress | None
+) -> Certificate | Refused:
     memory, where = default_memory() if memory is None else memory, triple(mission.route.waypoints[0])
     verdict = Verdict(False, "No speed is low enough.", SENSOR_RULE)
     for space in _spaces(mission, None):

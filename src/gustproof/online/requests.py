@@ -36,7 +36,7 @@ def sensor_range(mission: Mission) -> float:
 
 
 def checked(certificate: Certificate, mission: Mission) -> Course:
-    """One sortie's certificate as a course, if the checker passes it."""
+    """The first sortie's certificate as a course, if the checker passes it."""
     if not isinstance(certificate, Certificate):
         found = getattr(certificate, "reason", f"This is a {type(certificate).__name__}.")
         raise InputError(f"A pilot needs a Certificate. {found}")
@@ -45,6 +45,7 @@ def checked(certificate: Certificate, mission: Mission) -> Course:
             f"{mission.name}: `power.battery` cannot be promised for a flight that may hold, evade or change its "
             "route, as those take unbounded time. Remove that key, and watch the battery in flight."
         )
+    certificate, mission = replace(certificate, onward=None), replace(mission, onward=None)
     plain = "successor" not in certificate.extra
     verdict = check_certificate(certificate, mission) if plain else check_course(certificate, mission)
     if not verdict.valid:

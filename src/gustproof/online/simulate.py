@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import fields
 from numbers import Integral
 from random import Random
 from types import SimpleNamespace
@@ -37,10 +37,6 @@ GIVE_UP = 20  # steps without a certificate, besides the solver's time
 MAX_STEPS, MAX_RUNS = 200_000, 10_000
 SAMPLES = 64  # a step, for the distance from traffic
 ZERO = (0.0, 0.0, 0.0)
-
-
-class NotGuaranteed(InputError):
-    """No certificate with stops was found, so nothing took off."""
 
 
 def fly_online(
@@ -89,19 +85,12 @@ def prepare(
     """Each sortie's checked course, with its stops."""
     from gustproof.online.replan import with_stops
 
-    if not isinstance(certificate, Certificate) or len(mission.sorties) != len(certificate.sorties):
-        raise InputError(f"That is no certificate for {mission.name}. Pass `synthesize(mission).certificate`.")
-    courses = []
-    for sortie, table in zip(mission.sorties, certificate.sorties, strict=True):
-        sortie, table = replace(sortie, onward=None), replace(table, onward=None)
-        if "successor" in table.extra:
-            courses.append(checked(table, sortie))
-            continue
-        stoppable = with_stops(sortie, table, memory=memory, progress=progress)
-        if not isinstance(stoppable, Certificate):
-            raise NotGuaranteed(stoppable.reason)
-        courses.append(Course.of(stoppable, sortie))
-    return courses
+    if "successor" in getattr(certificate, "extra", ()) and len(certificate.sorties) == len(mission.sorties):
+        return [checked(*pair) for pair in zip(certificate.sorties, mission.sorties, strict=True)]
+    stoppable = with_stops(mission, certificate, memory=memory, progress=progress)
+    if not isinstance(stoppable, Certificate):
+        raise InputError(f"{mission.name} cannot take off. {stoppable.reason}")
+    return [Course.of(*pair) for pair in zip(stoppable.sorties, mission.sorties, strict=True)]
 
 
 def fly_once(
@@ -117,9 +106,7 @@ def fly_once(
     stage, time = Stage(mission.world, mission.surroundings or Surroundings()), 0.0
     sorties: list[_Sortie] = []
     for task, course in zip(mission.sorties, courses, strict=True):
-        pilot = Pilot(
-            replace(task, onward=None), course, solve_time=solve_time, supervise=supervise, memory=memory, time=time
-        )
+        pilot = Pilot(task, course, solve_time=solve_time, supervise=supervise, memory=memory, time=time)
         sorties.append(sortie := _Sortie(pilot, stage))
         played = sortie.play(_weather(wind, pilot, random), time)
         time = played.state.time

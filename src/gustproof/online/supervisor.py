@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gustproof.check.traffic import Conflict, first_conflict
-from gustproof.course import Course
+from gustproof.course import NONE, Course, corners
 from gustproof.game.automaton import Automaton, Jump, Mode
 from gustproof.game.player import IdealPlant, Player, Policy
 from gustproof.mission import Mission
@@ -85,21 +85,34 @@ class Supervisor:
         """The first meeting that some wind and some error can cause, within `steps` of flying on from a row."""
         mission, step = self._mission, self._mission.grid.step
         here = mission.route.waypoints[0] + mission.grid.cell * course.places(np.array([row]))
-        limit = self._speed * (steps + 1) * step + mission.vehicle.clearance + mission.margin.distance
+        keep = mission.vehicle.clearance + mission.margin.distance
         near = []
         for mover in self.traffic:
             centres, radii = mover.chords(clock, steps, step)
-            distances = np.linalg.norm(centres[1:] - here, axis=1) - np.linalg.norm(np.diff(centres, axis=0), axis=1)
-            if (distances <= limit + radii).any():
-                near.append(mover)
+            radii = radii + np.linalg.norm(np.diff(centres, axis=0), axis=1)  # a ball that holds the whole step
+            if (np.linalg.norm(centres[:-1] - here, axis=1) <= self._speed * (steps + 1) * step + keep + radii).any():
+                near.append((mover, centres, radii))
         if not near:
             return None
-        tube = [np.array([row])]
-        while len(tube) < steps:
-            tube.append(course.after(tube[-1], stopping))
-        rows, clocks = np.concatenate(tube), np.repeat(clock + np.arange(steps), [len(rows) for rows in tube])
-        flying = ~course.taken(rows).landed
-        return first_conflict(arcs_of(course, rows[flying], mission), clocks[flying], near, mission)
+        rows, origin, cell = np.array([row]), mission.route.waypoints[0], mission.grid.cell
+        for ahead in range(steps):
+            rows = rows[course.successor[rows, 0] != NONE]
+            if not len(rows):
+                break
+            # An arc lies between p and p + v, and half of the next step's travel on.
+            low, high = corners(course.state.take(rows, 0))
+            spread = cell * np.linalg.norm(np.maximum(-low[3:], high[3:])) + self._speed * step / 2 + keep
+            low, high = origin + cell * low[:3], origin + cell * high[:3]
+            close = [
+                mover
+                for mover, centres, radii in near
+                if np.linalg.norm(centres[ahead] - np.clip(centres[ahead], low, high)) <= radii[ahead] + spread
+            ]
+            clocks = np.full(len(rows), clock + ahead)
+            if close and (found := first_conflict(arcs_of(course, rows, mission), clocks, close, mission)):
+                return found
+            rows = course.after(rows, stopping)
+        return None
 
     def see(self, situation: Situation) -> str:
         """Take the jumps that a situation enables, and give the mode."""

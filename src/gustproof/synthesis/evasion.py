@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from gustproof.arrays import Bools, Floats, Ints
-from gustproof.course import EVADE, HOLD, NONE, ROUTE, Course, next_states, rows_with
+from gustproof.course import EVADE, HOLD, NONE, ROUTE, Course, distinct, next_states, rows_with
 from gustproof.game.flight import Obstacles
 from gustproof.lattice import Region, Scope
 from gustproof.mission.events import Mover
@@ -35,6 +35,7 @@ class _Attempt:
     may_hold: bool
 
 
+_AROUND = np.array([(x, y, 0, 0, 0, 0) for x in (-2, 0, 2) for y in (-2, 0, 2)])
 _ATTEMPTS = (_Attempt(1, 1.0, 1.0, False), _Attempt(LONGEST, 1.0, 2.0, False), _Attempt(LONGEST, 2.0, 3.0, True))
 
 
@@ -128,11 +129,12 @@ def evade(
     while len(tube) <= longest + grace:
         tube.append(found if len(found := course.after(tube[-1], stopping)) else tube[-1])
     sweeps = _Sweeps(space, traffic, clock, len(tube))
-    last, radius = ahead - grace, 0.0
+    last, radius, meetings = ahead - grace, 0.0, []
     for step, rows in enumerate(tube[: longest + 1]):
         met = sweeps.reach(step, course.state[rows[~course.landed[rows]]]) if step <= last + 2 * grace else ()
         if np.any(met):
             last, radius = max(last, step), max(radius, float(np.max(met)))
+            meetings.append(step)
     for attempt in _ATTEMPTS:
         steps = min(last + math.ceil(attempt.settle * (braking + math.sqrt(radius))), longest)
         scopes = _scopes(space, course, tube[: steps + 1], attempt, radius)
@@ -141,7 +143,9 @@ def evade(
         goals = _clear_rows(course, tube[: steps + grace + 1], scopes, sweeps, stopping, attempt.may_hold)
         layers = _backwards(space, course, scopes, goals, sweeps)
         if layers is not None and _all_win(course, starts, layers[0]):
-            return _forwards(space, course, tube, clock, layers, sweeps)
+            return _forwards(
+                space, course, starts, clock, layers, sweeps, _aims(course, tube, layers, meetings, radius)
+            )
     return None
 
 
@@ -225,18 +229,48 @@ def _all_win(course: Course, starts: Ints, first: dict[int, _Layer]) -> bool:
     )
 
 
+def _aims(
+    course: Course, tube: list[Ints], layers: list[dict[int, _Layer]], meetings: list[int], radius: float
+) -> Floats:
+    """A state to aim at for each step: the course's own, moved aside while the traffic passes.
+
+    Any aim is safe. One that the wind cannot push into the traffic keeps flights together, and the certificate small.
+    """
+    aims = np.array([course.state[rows].mean(0) for rows in tube])
+    meetings = [step for step in meetings if step < len(layers)]
+    if not meetings:
+        return aims
+    ways = np.array([way for way in itertools.product((-1, 0, 1), repeat=3) if any(way)])
+    shifts = (np.arange(math.ceil(2 * radius) + 2)[:, None, None] * ways).reshape(-1, 3)
+    shifts = shifts[np.argsort((shifts**2).sum(1), kind="stable")]
+    wins = np.zeros(len(shifts))
+    for step in meetings[:: 1 + len(meetings) // 6]:
+        near = np.rint(aims[step]).astype(np.int64) + _AROUND
+        states = (near[:, None] + np.hstack([shifts, np.zeros_like(shifts)])).reshape(-1, 6)
+        won = sum(layer.winning.contains(states) for layer in layers[step].values()) + np.zeros(len(states))
+        wins += (won > 0).reshape(len(near), -1).sum(0)
+    aims[max(meetings[0] - math.ceil(2 * math.sqrt(radius)), 0) : meetings[-1] + 1, :3] += shifts[wins.argmax()]
+    return aims
+
+
 def _forwards(
-    space: Space, course: Course, tube: list[Ints], clock: int, layers: list[dict[int, _Layer]], sweeps: _Sweeps
+    space: Space,
+    course: Course,
+    starts: Ints,
+    clock: int,
+    layers: list[dict[int, _Layer]],
+    sweeps: _Sweeps,
+    aims: Floats,
 ) -> Course:
-    """Follow a policy that keeps to the course's own timetable as nearly as staying in the winning sets allows."""
-    limits, starts = space.limits, tube[0]
+    """Follow a policy that keeps as near to each step's aim as staying in the winning sets allows."""
+    limits = space.limits
     arriving = {h: course.state[starts[course.heading[starts] == h]].astype(np.int64) for h in layers[0]}
     visits = []
     for step, (now, later) in enumerate(itertools.pairwise(layers)):
         leaving: dict[int, Ints] = {}
         for heading in sorted(now):
             states, layer = arriving.get(heading, np.zeros((0, 6), np.int64)), now[heading]
-            states = states[np.unique(rows_with(states, states))]
+            states = states[distinct(rows_with(states, states))]
             goal = np.append(layer.goals, NONE)[rows_with(course.state[layer.goals], states)]
             handed = (goal == NONE) & (layer.handed.contains(states) if layer.handed else False)
             if handed.any():
@@ -244,7 +278,7 @@ def _forwards(
             flying = states[(goal == NONE) & ~handed]
             controls = np.zeros((0, 3), np.int64)
             if len(flying):
-                controls = _controls(space, course, flying, later[heading], course.state[tube[step + 1]].mean(0))
+                controls = _controls(space, course, flying, later[heading], aims[step + 1])
                 leaving[heading] = next_states(flying, controls, limits.winds).reshape(-1, 6)
             visits.append((step, heading, states, goal, handed, controls))
         arriving = leaving

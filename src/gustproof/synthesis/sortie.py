@@ -9,7 +9,7 @@ from gustproof.arrays import Floats, Ints
 from gustproof.lattice import Region, Scope
 from gustproof.synthesis.chain import Chain, Link, Loss
 from gustproof.synthesis.legs import WIDEST, cut
-from gustproof.synthesis.path import Blocked, Shunned, find_path
+from gustproof.synthesis.path import Blocked, Shunned, find_path, sample
 from gustproof.synthesis.profile import Nominal, plan_profile, slow_radius
 from gustproof.synthesis.space import Space
 from gustproof.synthesis.tables import Tables
@@ -58,7 +58,7 @@ def search(
     for attempt in range(attempts):
         if path is None:
             progress("Finding a path", 0, 1)
-            path = find_path(space, start[:3] + start[3:] / 2, first, shunned, tables.memory, until)
+            path = _path_from(space, start, first, shunned, tables.memory, until)
         if isinstance(path, Blocked):
             break
         nominal = plan_profile(space, path, slow, float(np.linalg.norm(start[3:])), ending.speed if ending else 0.0)
@@ -82,6 +82,26 @@ def search(
         return losses[-1]
     assert isinstance(path, Blocked)
     return path
+
+
+def _path_from(
+    space: Space, start: Floats, first: int, shunned: list[Shunned], memory: int, until: tuple[int, Floats] | None
+) -> dict[int, Floats] | Blocked:
+    """A path from a state. One that must turn sharply from its velocity first runs straight on, to slow down."""
+    place, speed = start[:3] + start[3:] / 2, float(np.linalg.norm(start[3:]))
+    path = find_path(space, place, first, shunned, memory, until)
+    if isinstance(path, Blocked) or speed < 2:
+        return path
+    corners, ahead = np.concatenate(list(path.values())) - place, start[3:] / speed
+    way = corners[(np.linalg.norm(corners, axis=1) > speed).argmax()]
+    if way @ ahead >= 0.8 * np.linalg.norm(way):
+        return path
+    spare = max(int((space.limits.thrust - space.limits.gust).min()), 1)
+    run = sample(place, place + ahead * speed**2 / (1.4 * spare))
+    room = np.minimum(space.room(first, run, space.taste.want), space.height_room(first, run[:, 2]))
+    run = run[np.logical_and.accumulate(room >= min(room[0], space.taste.want / 2))]
+    turned = find_path(space, run[-1], first, shunned, memory, until)
+    return path if isinstance(turned, Blocked) else turned | {first: np.vstack([place, turned[first]])}
 
 
 def _links(space: Space, nominal: Nominal, starts: Ints, first: int, ending: Ending | None) -> list[Link]:
