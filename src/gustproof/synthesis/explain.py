@@ -7,6 +7,7 @@ import numpy as np
 from gustproof.arrays import spell, triple
 from gustproof.check import Verdict
 from gustproof.check.energy import BATTERY_RULE
+from gustproof.errors import TooLargeError
 from gustproof.game.flight import FlightGame
 from gustproof.lattice import Scope
 from gustproof.mission import Mission
@@ -18,6 +19,7 @@ from gustproof.synthesis.sortie import Lost
 from gustproof.synthesis.space import Space
 from gustproof.synthesis.witness import losing_play
 
+MAX_CLEARANCE = 100  # cells
 SEARCHED = "This is about the scopes searched, which were widened as far as the limits allow."
 
 
@@ -26,6 +28,11 @@ def hopeless(space: Space) -> Refused | None:
     start, end = (triple(point) for point in space.mission.route.waypoints[[0, -1]])
     if reason := _too_weak(space):
         return Refused("weak", f"The vehicle is too weak: {reason}", start)
+    if space.clearance > MAX_CLEARANCE:
+        raise TooLargeError(
+            f"{space.mission.name}: vehicle.clearance with its margin is {space.clearance:,.0f} cells, and the limit is "
+            f"{MAX_CLEARANCE}. Lower it, or use a larger grid.cell."
+        )
     if reason := _no_landing(space):
         return Refused("landing", f"The landing cannot be forced: {reason}", end, len(space.waypoints) - 1)
     if space.reach < 0:

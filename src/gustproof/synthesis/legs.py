@@ -11,7 +11,7 @@ from gustproof.lattice import Region, Scope
 from gustproof.synthesis import rules
 from gustproof.synthesis.plan import Leg
 from gustproof.synthesis.profile import TICK, Nominal
-from gustproof.synthesis.space import SLACK, Space
+from gustproof.synthesis.space import SLACK, Kind, Space
 
 LENGTH = 20.0  # cells of a sub-leg
 HEIGHT = 10.0  # cells of climb in a sub-leg; a column is swept again for each step of climb
@@ -85,16 +85,17 @@ def cut(space: Space, nominal: Nominal, starts: Ints, first: int) -> list[Stretc
     return stretches
 
 
-def _padding(space: Space, extension: int) -> Floats:
+def _padding(space: Space, kind: Kind, extension: int) -> Floats:
+    """A landing gets more: steering into it takes room to overshoot and come back."""
     limits, (aside, above, _) = space.limits, EXTENSIONS[extension]
-    level = limits.spread[0] + SIDE + aside * max(1, limits.gust[0])
+    level = limits.spread[0] + SIDE + (kind == "descent") + aside * max(1, limits.gust[0])
     height = limits.spread[2] + ABOVE + above * max(1, limits.gust[2])
     return np.array([level, level, height])
 
 
 def scope_of(space: Space, stretch: Stretch, extension: int) -> Scope:
     """The positions round a stretch and the velocities round its profile."""
-    limits, padding = space.limits, _padding(space, extension)
+    limits, padding = space.limits, _padding(space, space.kind(stretch.heading), extension)
     window = np.maximum(2 * limits.gust + 1, (2, 2, 1)) + EXTENSIONS[extension][2] * np.maximum(1, limits.gust)
     states = np.hstack([stretch.positions, stretch.velocities])
     if stretch.starts is not None:
@@ -114,7 +115,7 @@ def build_leg(space: Space, stretch: Stretch, extension: int) -> Leg:
     scope, heading, kind = scope_of(space, stretch, extension), stretch.heading, space.kind(stretch.heading)
     landed = rules.landed(space, scope) if kind == "descent" and stretch.arrives else None
     away, profile = _nearest(scope, stretch)
-    tube = away.min(axis=2) <= (_padding(space, extension)[0] + 0.5) ** 2
+    tube = away.min(axis=2) <= (_padding(space, kind, extension)[0] + 0.5) ** 2
     if stretch.starts is not None:
         tube[...] = True
     unsafe = rules.unsafe(space, heading, scope, landed, exact=extension > 0)

@@ -1,7 +1,7 @@
 """A whole route: every sortie is searched, certified and checked, or the first that fails is explained."""
 
 import time
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +24,7 @@ from gustproof.synthesis.space import Space
 from gustproof.synthesis.suggest import advise
 from gustproof.synthesis.tables import Tables
 
+SORTIES_AT_ONCE = 16
 TRIAL_ATTEMPTS = 3  # for a suggested change; one that needs more is not worth the wait
 
 
@@ -65,28 +66,38 @@ class _Run:
         for space in spaces:
             if refusal := explain.hopeless(space):
                 return refusal
-        plans, certificates, legs = [], [], []
-        for number, space in enumerate(spaces):
-            tables = Tables(self.memory, self.executor)
-            start = np.zeros((1, 6), np.int64)
-            found = search_hovering(space, start, 1, tables, self.progress, self.attempts)
-            if isinstance(found, Refused):
-                return found
-            if isinstance(found, Blocked):
-                return explain.blocked(space, found, self.memory)
-            legs += _reports(space, found.links if isinstance(found, Lost) else found, number)
-            if isinstance(found, Lost):
-                return replace(explain.lost(space, found, self.memory, show=self.show), legs=tuple(legs))
-            self.progress("Following every wind", 0, 1)
-            stages = tuple(link.stage for link in found if link.stage)
-            plans.append(Plan(stages))
-            certificates.append(certify(space, stages, traces_hovering(tables, stages, start)))
-        certificate = _joined(certificates)
+        results: list[Certified] = []
+        # The legs of one sortie depend on each other, but sorties do not: an executor gets them side by side.
+        waiters = ThreadPoolExecutor(SORTIES_AT_ONCE, "gustproof-sorties")
+        try:
+            for result in (waiters.map if self.executor else map)(self.sortie, range(len(spaces)), spaces):
+                if isinstance(result, Refused):
+                    return replace(result, legs=(*(leg for done in results for leg in done.legs), *result.legs))
+                results.append(result)
+        finally:
+            waiters.shutdown(wait=False, cancel_futures=True)
+        certificate = _joined([result.certificate for result in results])
+        legs = tuple(leg for result in results for leg in result.legs)
         self.progress("Checking the certificate", 0, 1)
         verdict = check_certificate(certificate, mission)
         if not verdict.valid:
-            return replace(explain.rejected(mission, verdict), legs=tuple(legs))
-        return Certified(tuple(plans), certificate, tuple(legs), 0.0)
+            return replace(explain.rejected(mission, verdict), legs=legs)
+        return Certified(tuple(result.plans[0] for result in results), certificate, legs, 0.0)
+
+    def sortie(self, number: int, space: Space) -> Synthesis:
+        """One sortie's certificate, not yet checked."""
+        tables, start = Tables(self.memory, self.executor), np.zeros((1, 6), np.int64)
+        found = search_hovering(space, start, 1, tables, self.progress, self.attempts)
+        if isinstance(found, Refused):
+            return found
+        if isinstance(found, Blocked):
+            return explain.blocked(space, found, self.memory)
+        legs = tuple(_reports(space, found.links if isinstance(found, Lost) else found, number))
+        if isinstance(found, Lost):
+            return replace(explain.lost(space, found, self.memory, show=self.show), legs=legs)
+        self.progress("Following every wind", 0, 1)
+        stages = tuple(link.stage for link in found if link.stage)
+        return Certified((Plan(stages),), certify(space, stages, traces_hovering(tables, stages, start)), legs, 0.0)
 
 
 def _joined(certificates: list[Certificate]) -> Certificate:

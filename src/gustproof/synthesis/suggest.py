@@ -142,6 +142,8 @@ def _stronger_vehicle(mission: Mission, refusal: Refused) -> Ideas:
     least = np.floor(np.array(mission.vehicle.max_acceleration) / grid.acceleration + 1e-9)
     for needed in (np.maximum(least + 1, 2 * units), np.maximum(least + 2, 3 * units)):
         more = needed * grid.acceleration - mission.vehicle.max_acceleration
+        if (more > 5 * given).any():
+            return  # the grid is at fault, not the vehicle
         changes: dict[str, Any] = {"vehicle.max_acceleration": _figures(given + more)}
         if "max_tilt" in written:
             thrust = (needed[0] * math.sqrt(2) + 0.01) * grid.acceleration
@@ -170,9 +172,13 @@ def _finer_grid(mission: Mission, refusal: Refused) -> Ideas:
     cell, step = mission.grid.cell, mission.grid.step
     grids = [(cell / 4, step / 2)]
     if refusal.cause == "weak":
-        grids = [(cell / 2, step), *grids, (cell / 8, step / 2), (cell / 4, step)]
-    for size, time in grids:
-        yield _set({"grid.cell": size, "grid.step": time}, "A finer grid")
+        # A unit of acceleration that the wind just fills leaves the vehicle the most of them.
+        thrust, wind = min(mission.vehicle.max_acceleration), mission.wind.max_acceleration
+        unit = wind if 0 < wind <= thrust / 2 else thrust / 2
+        fitted = [(float(f"{unit * time**2:.6g}"), time) for time in (1.0, 0.5)]
+        grids = [(cell / 2, step), *grids, *fitted, (cell / 4, step)]
+    for size, time in dict.fromkeys(grids):
+        yield _set({"grid.cell": size, "grid.step": time}, "A finer grid" if size < cell else "Another grid")
 
 
 def _moved_waypoint(mission: Mission, refusal: Refused) -> Ideas:
