@@ -25,7 +25,7 @@ from gustproof.synthesis.suggest import advise
 from gustproof.synthesis.tables import Tables
 
 SORTIES_AT_ONCE = 16
-TRIAL_ATTEMPTS = 3  # for a suggested change; one that needs more is not worth the wait
+TRIAL_ATTEMPTS = 1  # for a suggested change; one that needs more is not worth the wait
 
 
 def synthesize(

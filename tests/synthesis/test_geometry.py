@@ -1,0 +1,80 @@
+"""The fast geometry of synthesis against slow and obvious twins."""
+
+import itertools
+
+import numpy as np
+import pytest
+from small import field
+
+from gustproof.lattice import Region, Scope
+from gustproof.solver.paths import Field, Taste, room_beside, widest_path
+from gustproof.synthesis import rules
+from gustproof.synthesis.space import Space
+
+TASTE = Taste(radius=1.3, want=3.0, lift=2.0, climb=1.5)
+
+
+def random_boxes(random, count, low, high, size):
+    corners = random.uniform(low, high, (count, 3))
+    return np.hstack([corners, corners + random.uniform(0.02, size, (count, 3))])
+
+
+def distances(points, boxes):
+    gaps = np.maximum(np.maximum(boxes[:, :3] - points[..., None, :], points[..., None, :] - boxes[:, 3:]), 0)
+    return np.linalg.norm(gaps, axis=-1).min(-1)
+
+
+def stamped(boxes, shape, stride=(1, 1, 1)):
+    found = Field(np.full(shape, TASTE.want, np.float32), np.array([0.5, -1.0, 0.25]), np.array(stride))
+    found.add(boxes, TASTE)
+    return found, found.corner + np.stack(np.indices(shape), -1) * found.stride
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stamped_field_is_the_room_at_its_nodes(seed):
+    boxes = random_boxes(np.random.default_rng(seed), 6, -4, 24, 6)
+    found, nodes = stamped(boxes, (12, 9, 14), (2, 3, 1))
+    expected = np.minimum(room_beside(nodes.reshape(-1, 3), boxes, TASTE), TASTE.want)
+    assert np.allclose(found.room.ravel(), expected, atol=1e-4)
+    assert np.array_equal(found.room > 0, distances(nodes, boxes) > TASTE.radius)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_path_is_found_exactly_when_a_flood_finds_one(seed):
+    boxes = random_boxes(np.random.default_rng(seed), 9, (4, -6, -4), (12, 10, 2), 9)
+    found, nodes = stamped(boxes, (26, 14, 8))
+    start, goal = (1, 6, 3), (24, 7, 4)
+    free = {node for node in np.ndindex(24, 12, 6) if found.room[tuple(np.add(node, 1))] > 0}
+    seen, edge = set(), {tuple(np.subtract(start, 1))} & free
+    while edge:
+        seen |= edge
+        near = {tuple(np.add(node, step)) for node in edge for step in itertools.product((-1, 0, 1), repeat=3)}
+        edge = (near & free) - seen
+    path = widest_path(found, nodes[start], nodes[goal], 0, 0, TASTE)
+    assert (path is not None) == (tuple(np.subtract(goal, 1)) in seen)
+    if path is not None:
+        assert np.allclose(path[[0, -1]], [nodes[start], nodes[goal]])
+        along = np.concatenate([np.linspace(a, b, 200) for a, b in itertools.pairwise(path)])
+        assert distances(along, boxes).min() > TASTE.radius - np.sqrt(0.75)
+
+
+def test_a_path_in_the_open_is_straight():
+    found, nodes = stamped(np.zeros((0, 6)), (30, 20, 9))
+    assert len(widest_path(found, nodes[2, 2, 3], nodes[27, 12, 5], 0, 1, TASTE)) == 2
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_every_arc_between_two_safe_states_keeps_its_clearance_and_little_more(seed, exact):
+    random = np.random.default_rng(seed)
+    boxes, clearance = random_boxes(random, 3, (26, 10, 4), (32, 18, 9), 2), float(random.uniform(0, 1.5))
+    space = Space.of(field(*boxes.tolist(), vehicle={"clearance": clearance}))
+    scope = Scope((14, -8, 3, -3, -3, -2), (30, 8, 13, 3, 3, 2))
+    safe = ~rules.colliding(space, 2, scope, exact=exact)
+    states = random.permutation(Region.full(scope).states())[:40_000]
+    change = random.integers((-3, -3, -2), (4, 4, 3), (len(states), 3))
+    following = np.hstack([states[:, :3] + states[:, 3:], states[:, 3:] + change])
+    t = np.linspace(0, 1, 17)[:, None, None]
+    arcs = space.origin + states[:, :3] + states[:, 3:] * (0.5 + t) + change * t**2 / 2
+    least = distances(arcs, boxes).min(0)[safe.contains(states) & safe.contains(following)]
+    assert clearance < least.min() < clearance + 1.5

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from small import field, stored
+
+from gustproof import TooLargeError, synthesize, vary
+
+
+def refused(mission, **options):
+    """The refusal, whose suggestions are each tried here again."""
+    result = synthesize(mission, **options)
+    assert not result.guaranteed
+    for suggestion in result.suggestions:
+        assert synthesize(vary(mission, suggestion.changes), suggest=False).guaranteed, suggestion.text
+    return result
+
+
+def keys(result):
+    return {key for suggestion in result.suggestions for key in suggestion.changes}
+
+
+def test_a_slot_is_named_with_a_losing_play_and_a_change_that_works():
+    mission = stored("slot")
+    result = refused(mission)
+    x, y, _ = result.where
+    assert result.cause == "gap" and 17 < x < 47 and 9 < y < 15
+    assert "still air" in result.reason and "scopes searched" in result.reason
+    assert {"wind.max_acceleration": 0} in [suggestion.changes for suggestion in result.suggestions]
+    play = result.witness
+    assert len(play.places) == len(play.winds) + 1 and np.abs(play.winds).max() == 1
+    assert 17 < play.places[-1, 0] < 47 and play.places[0, 1] == 12 and play.places[-1, 1] != 12
+
+
+def test_a_wall_to_the_ceiling_blocks_the_route():
+    result = refused(field([30, 0, 0, 30.1, 30, 16]))
+    assert result.cause == "blocked" and result.where[0] == pytest.approx(30, abs=1)
+    assert "anywhere that it may fly" in result.reason and keys(result) <= {"route.waypoints"}
+
+
+def test_a_waypoint_in_a_closed_room_is_moved_out_of_it():
+    room = [[36, 4, 0, 37, 26, 16], [58, 4, 0, 59, 26, 16], [36, 4, 0, 59, 5, 16], [36, 25, 0, 59, 26, 16]]
+    result = refused(field(*room, waypoints=[[8, 15, 0], [8, 15, 7], [48, 15, 7], [16, 15, 7], [16, 15, 0]]))
+    assert (result.cause, result.heading) == ("blocked", 2) and "route.waypoints" in keys(result)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words", "cure"),
+    [
+        ({"wind": {"max_acceleration": 2}}, "stronger", "vehicle.max_acceleration"),
+        ({"wind": {"max_acceleration": 0.5}, "vehicle": {"max_acceleration": 1.5}}, "count as 1 and 1", "grid.cell"),
+        ({"vehicle": {"max_speed": 2}}, "headway", "vehicle.max_speed"),
+        ({"vehicle": {"max_tilt": 10}}, "count as 1 and 1", "vehicle.max_tilt"),
+        ({"grid": {"step": 0.01}}, "too weak", "grid.step"),
+    ],
+)
+def test_a_weak_vehicle_is_told_why(tables, words, cure):
+    result = refused(field(**tables))
+    assert result.cause == "weak" and words in result.reason and cure in keys(result)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"landing": {"speed": 0}}, "stop dead"),
+        ({"landing": {"radius": 2}}, "even in open air"),
+        ({"landing": {"height": 0}, "wind": {"directions": "all"}}, "cannot be forced"),
+    ],
+)
+def test_a_landing_that_cannot_be_forced(tables, words):
+    result = refused(field(**tables))
+    assert (result.cause, result.where) == ("landing", (52, 15, 0)) and words in result.reason
+    assert {f"landing.{key}" for key in tables["landing"]} <= keys(result)
+
+
+def test_a_reach_that_the_wind_can_deny():
+    waypoints = [[8, 15, 0], [8, 15, 7], [30, 15, 7], [52, 15, 7], [52, 15, 0]]
+    result = refused(field(waypoints=waypoints, route={"reach": 1.5}))
+    assert "route.reach" in keys(result)
+
+
+def test_a_take_off_beside_a_wall():
+    result = refused(field([8.8, 10, 0, 9.5, 20, 5]))
+    assert result.cause == "take-off" and result.where == (8, 15, 0) and "route.waypoints" in keys(result)
+
+
+def test_a_search_that_runs_out_of_memory_says_so():
+    mission = stored("slot")
+    largest = max(leg.bytes for leg in synthesize(mission, suggest=False).legs)
+    result = synthesize(mission, memory=largest // 3, suggest=False)
+    assert result.cause == "memory" and "--memory" in result.reason
+
+
+def test_a_corridor_too_narrow_for_the_only_detour_is_the_cause():
+    wall = [29, 0, 0, 31, 20, 16]
+    assert synthesize(field(wall, route={"corridor": 14})).guaranteed
+    for width in (5, 7.5):
+        result = refused(field(wall, route={"corridor": width}))
+        assert result.cause == "corridor" and "corridor" in result.reason and "route.corridor" in keys(result)
+
+
+def test_a_clearance_past_the_limit_names_its_key():
+    with pytest.raises(TooLargeError, match=r"vehicle\.clearance"):
+        synthesize(field(vehicle={"clearance": 1e6}))
