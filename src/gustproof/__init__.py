@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.flight import fly as fly
     from gustproof.game.flight import FlightGame as FlightGame
     from gustproof.game.general import Game as Game
+    from gustproof.links.cluster import Cluster as Cluster
     from gustproof.mission import Mission as Mission
     from gustproof.report import write_report as write_report
     from gustproof.scenario import load_scenario as load_scenario
@@ -36,6 +37,7 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.solver import winning_set as winning_set
     from gustproof.solver.dispatch import solve as solve
     from gustproof.synthesis import synthesize as synthesize
+    from gustproof.synthesis.batch import synthesize_all as synthesize_all
     from gustproof.synthesis.envelope import Envelope as Envelope
     from gustproof.synthesis.envelope import envelope as envelope
     from gustproof.synthesis.result import Certified as Certified
@@ -46,6 +48,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Certificate": "certificate",
     "Certified": "synthesis.result",
+    "Cluster": "links.cluster",
     "Command": "flight",
     "Controller": "flight",
     "Envelope": "synthesis.envelope",
@@ -73,6 +76,7 @@ _HOMES = {
     "solve": "solver.dispatch",
     "statement": "check",
     "synthesize": "synthesis",
+    "synthesize_all": "synthesis.batch",
     "vary": "scenario",
     "winning_set": "solver",
     "write_report": "report",

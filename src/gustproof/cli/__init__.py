@@ -15,6 +15,7 @@ COMMANDS = (
     "init",
     "inspect",
     "solve",
+    "batch",
     "check",
     "envelope",
     "fly",

@@ -37,6 +37,7 @@ def command(
     wind_from: body.WindFrom = None,
     turbulence: body.Turbulence = None,
     memory: options.Memory = None,
+    scheduler: options.Scheduler = None,
     maps: options.Maps = None,
     route: options.RouteFile = None,
     keys: options.Keys = None,
@@ -60,7 +61,7 @@ def command(
     if wind not in WINDS:
         raise InputError(f"--wind is {wind!r}. Choose one of {', '.join(WINDS)}.")
     changes = options.read_changes(maps, route, keys)
-    mission, synthesis = solve.solve_into(out, scenario, memory, changes, require_margin if rigid else None)
+    mission, synthesis = solve.solve_into(out, scenario, memory, changes, require_margin if rigid else None, scheduler)
     summary, lines = solve.summary(mission, synthesis) | NOT_FLOWN, solve.verdict(mission, synthesis, out)
     flights: Flights | None = None
     if synthesis.guaranteed:

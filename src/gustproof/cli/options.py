@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,8 @@ from gustproof.cli.output import note
 from gustproof.errors import InputError
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from gustproof.mission import Mission
 
 DEFAULT_OUT = Path("gustproof-out")
@@ -43,6 +46,18 @@ Memory = Annotated[
     str | None,
     typer.Option("--memory", metavar="SIZE", help="The solver's limit, such as 2GiB. Default: half of what is free."),
 ]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Solve on the workers of a Dask scheduler.")
+]
+
+
+def cluster(address: str | None) -> "AbstractContextManager[Executor | None]":
+    """The cluster that --scheduler names, or None to solve in this process."""
+    if address is None:
+        return nullcontext()
+    from gustproof.links.cluster import Cluster
+
+    return Cluster(address)
 
 
 def read_changes(maps: list[str] | None, route: str | None, keys: list[str] | None) -> dict[str, Any]:

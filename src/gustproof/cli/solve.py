@@ -29,12 +29,13 @@ def command(
         bool, typer.Option("--report", help="Write report.html even if the route is guaranteed.")
     ] = False,
     memory: options.Memory = None,
+    scheduler: options.Scheduler = None,
     maps: options.Maps = None,
     route: options.RouteFile = None,
     keys: options.Keys = None,
 ) -> None:
     """Guarantee a route and write its certificate, or say why not."""
-    mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys))
+    mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys), None, scheduler)
     lines = verdict(mission, synthesis, out)
     if report or not synthesis.guaranteed:
         from gustproof.report import write_report
@@ -50,6 +51,7 @@ def solve_into(
     memory: str | None,
     changes: dict[str, Any] | None = None,
     vet: "Callable[[Mission], object] | None" = None,
+    scheduler: str | None = None,
 ) -> "tuple[Mission, Synthesis]":
     """Solve, and leave in the folder this run's certificate and nothing from an earlier one.
 
@@ -60,15 +62,20 @@ def solve_into(
     mission = options.read_mission(scenario, changes)
     if vet is not None:
         vet(mission)
-    with output.progress() as progress:
+    with options.cluster(scheduler) as executor, output.progress() as progress:
         from gustproof.synthesis import synthesize
 
-        synthesis = synthesize(mission, memory=limit, progress=progress)
+        synthesis = synthesize(mission, memory=limit, executor=executor, progress=progress)
+    keep(out, synthesis)
+    return mission, synthesis
+
+
+def keep(out: Path, synthesis: "Synthesis") -> None:
+    """Clear a folder of earlier results, and write the certificate if there is one."""
     for name in RESULTS:
         remove(out / name)
     if synthesis.guaranteed:
         synthesis.certificate.save(out / CERTIFICATE)
-    return mission, synthesis
 
 
 @lru_cache(maxsize=1)  # the summary and the verdict both need it
