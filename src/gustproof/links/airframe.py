@@ -91,6 +91,8 @@ def load_airframe(source: "str | os.PathLike[str] | Mapping[str, Any] | Airframe
         changes = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: is not valid TOML: {error}. Mend that line.") from None
+    if not changes:
+        raise InputError(f"{source}: is empty. Give the keys that differ from the {PRESETS[0]}'s, such as `mass`.")
     return _changed(str(source), Path(source).stem, changes)
 
 
