@@ -27,6 +27,10 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.game.general import Game as Game
     from gustproof.links.cluster import Cluster as Cluster
     from gustproof.mission import Mission as Mission
+    from gustproof.mission.events import Mover as Mover
+    from gustproof.online import Pilot as Pilot
+    from gustproof.online import fly_online as fly_online
+    from gustproof.online.replan import with_stops as with_stops
     from gustproof.report import write_report as write_report
     from gustproof.scenario import load_scenario as load_scenario
     from gustproof.scenario import mission_from_dict as mission_from_dict
@@ -59,6 +63,8 @@ _HOMES = {
     "GustproofError": "errors",
     "InputError": "errors",
     "Mission": "mission",
+    "Mover": "mission.events",
+    "Pilot": "online",
     "Refused": "synthesis.result",
     "Statement": "check",
     "TooLargeError": "errors",
@@ -69,6 +75,7 @@ _HOMES = {
     "export_path": "export",
     "export_tube": "export",
     "fly": "flight",
+    "fly_online": "online",
     "inspect_files": "scenario.inspect",
     "load_scenario": "scenario",
     "mission_from_dict": "scenario",
@@ -79,6 +86,7 @@ _HOMES = {
     "synthesize_all": "synthesis.batch",
     "vary": "scenario",
     "winning_set": "solver",
+    "with_stops": "online.replan",
     "write_report": "report",
     "write_scenario": "scenario.builtin",
 }

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from gustproof.cli import options, output
+from gustproof.cli import flying_on, options, output
 
 
 def command(
@@ -16,13 +16,18 @@ def command(
     """Verify a certificate against a scenario, and say what it promises."""
     from gustproof.certificate import Certificate
     from gustproof.check import check_certificate, statement
+    from gustproof.check.course import check_from_take_off
 
     proof = Certificate.load(certificate)
     mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
-    verdict = check_certificate(proof, mission)
+    stoppable = "successor" in proof.extra
+    verdict = (check_from_take_off if stoppable else check_certificate)(proof, mission)
     if not verdict.valid:
         lines = [f"The certificate does not hold for {mission.name}.", verdict.reason]
         output.finish(False, asdict(verdict), lines, as_json=as_json)
+    if stoppable:
+        lines = [f"The certificate holds for {mission.name}.", *flying_on.describe_stops(mission, proof)]
+        output.finish(True, {"valid": True}, lines, as_json=as_json)
     promise = statement(mission, proof)
     lines = [f"The certificate holds for {mission.name}.", promise.text()]
     output.finish(True, {"valid": True, "statement": promise.as_dict()}, lines, as_json=as_json)

@@ -1,18 +1,20 @@
 """`gustproof fly`: solve, then simulate flights and report on them."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gustproof.cli import airframe as body
-from gustproof.cli import options, output, solve
+from gustproof.cli import flying_on, options, output, solve
 from gustproof.errors import InputError
 from gustproof.files import to_json, write_text
 
 if TYPE_CHECKING:
     from gustproof.flight import Flights
+    from gustproof.mission import Mission
 
 NOT_FLOWN = {"outcome": None, "runs": 0, "landed": 0, "min_clearance": None}
 
@@ -36,6 +38,8 @@ def command(
     wind_speed: body.WindSpeed = None,
     wind_from: body.WindFrom = None,
     turbulence: body.Turbulence = None,
+    solve_time: flying_on.SolveTime = None,
+    no_supervisor: flying_on.NoSupervisor = False,
     memory: options.Memory = None,
     scheduler: options.Scheduler = None,
     maps: options.Maps = None,
@@ -46,6 +50,7 @@ def command(
     from gustproof.flight import fly
     from gustproof.flight.winds import WINDS
     from gustproof.links.vehicle import fly_vehicle, require_margin
+    from gustproof.online import OnlineFlights, fly_online
     from gustproof.report import write_report
 
     if vehicle not in ("point", "rotorpy"):
@@ -61,20 +66,34 @@ def command(
     if wind not in WINDS:
         raise InputError(f"--wind is {wind!r}. Choose one of {', '.join(WINDS)}.")
     changes = options.read_changes(maps, route, keys)
-    mission, synthesis = solve.solve_into(out, scenario, memory, changes, require_margin if rigid else None, scheduler)
+
+    def vet(mission: "Mission") -> None:
+        flying_on.vet(mission, solve_time, no_supervisor, rigid)
+        if rigid:
+            require_margin(mission)
+
+    mission, synthesis = solve.solve_into(out, scenario, memory, changes, vet, scheduler)
+    stoppable = None
+    if mission.surroundings is not None:
+        synthesis, stoppable = flying_on.add_stops(out, mission, synthesis, memory)
     summary, lines = solve.summary(mission, synthesis) | NOT_FLOWN, solve.verdict(mission, synthesis, out)
     flights: Flights | None = None
     if synthesis.guaranteed:
         with output.progress() as progress:
-            flyer = (
+            flyer: Callable[..., Flights] = (
                 partial(fly_vehicle, airframe=frame, breeze=breeze, ghost_wind=wind)
                 if rigid
                 else partial(fly, wind=wind)
             )
-            flights = flyer(mission, synthesis.certificate, seed=seed, runs=runs, progress=progress)
+            if stoppable is not None:
+                limit = options.read_size(memory)
+                flyer = partial(fly_online, wind=wind, solve_time=solve_time, supervise=not no_supervisor, memory=limit)
+            flights = flyer(mission, stoppable or synthesis.certificate, seed=seed, runs=runs, progress=progress)
         flights.critical.save_csv(out / "flight.csv")
         summary |= flights.summary()
         lines = [*lines, *describe(flights)] if flights.outcome == "landed" else describe(flights)
+        if isinstance(flights, OnlineFlights):  # the statement is about the route as filed, which may not be flown
+            lines = [*describe(flights), *flying_on.describe(flights)]
     write_text(out / "summary.json", to_json(summary) + "\n")
     write_report(out / "report.html", mission, synthesis, flights)
     lines.append(f"Open {out / 'report.html'} to see it.")

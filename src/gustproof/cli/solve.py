@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gustproof.cli import options, output
+from gustproof.cli import flying_on, options, output
 from gustproof.files import remove
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gustproof.synthesis.result import Synthesis
 
 CERTIFICATE = "certificate.npz"
-RESULTS = (CERTIFICATE, "summary.json", "flight.csv", "report.html")
+RESULTS = (CERTIFICATE, flying_on.STOPS, "summary.json", "flight.csv", "report.html")
 
 
 def command(
@@ -28,6 +28,7 @@ def command(
     report: Annotated[
         bool, typer.Option("--report", help="Write report.html even if the route is guaranteed.")
     ] = False,
+    stops: flying_on.Stops = False,
     memory: options.Memory = None,
     scheduler: options.Scheduler = None,
     maps: options.Maps = None,
@@ -36,7 +37,12 @@ def command(
 ) -> None:
     """Guarantee a route and write its certificate, or say why not."""
     mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys), None, scheduler)
+    stoppable = None
+    if stops:
+        synthesis, stoppable = flying_on.add_stops(out, mission, synthesis, memory)
     lines = verdict(mission, synthesis, out)
+    if stoppable is not None:
+        lines += [*flying_on.describe_stops(mission, stoppable), f"Wrote {out / flying_on.STOPS}."]
     if report or not synthesis.guaranteed:
         from gustproof.report import write_report
 

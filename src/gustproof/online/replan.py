@@ -16,7 +16,7 @@ from gustproof.mission import Mission
 from gustproof.mission.events import Mover
 from gustproof.online.fallback import intact, roots, touched
 from gustproof.online.jobs import Solved
-from gustproof.online.requests import Request, checked, sensor_range
+from gustproof.online.requests import Request, checked, require_no_battery, sensor_range
 from gustproof.solver import default_memory
 from gustproof.synthesis import Refused, explain, synthesize
 from gustproof.synthesis.braking import add_stops, brake_from
@@ -49,6 +49,7 @@ def with_stops(
         not isinstance(certificate, Certificate) or len(certificate.sorties) != len(mission.sorties)
     ):
         raise InputError(f"That is no certificate for {mission.name}. Pass `synthesize(mission).certificate`.")
+    require_no_battery(mission)
     first = _with_stops(replace(mission, onward=None), certificate, memory, progress)
     if mission.onward is None or isinstance(first, Refused):
         return first

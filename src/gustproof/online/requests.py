@@ -35,16 +35,20 @@ def sensor_range(mission: Mission) -> float:
     return mission.surroundings.sensor_range if mission.surroundings is not None else math.inf
 
 
-def checked(certificate: Certificate, mission: Mission) -> Course:
-    """The first sortie's certificate as a course, if the checker passes it."""
-    if not isinstance(certificate, Certificate):
-        found = getattr(certificate, "reason", f"This is a {type(certificate).__name__}.")
-        raise InputError(f"A pilot needs a Certificate. {found}")
+def require_no_battery(mission: Mission) -> None:
     if mission.power is not None and mission.power.battery < math.inf:
         raise InputError(
             f"{mission.name}: `power.battery` cannot be promised for a flight that may hold, evade or change its "
             "route, as those take unbounded time. Remove that key, and watch the battery in flight."
         )
+
+
+def checked(certificate: Certificate, mission: Mission) -> Course:
+    """The first sortie's certificate as a course, if the checker passes it."""
+    if not isinstance(certificate, Certificate):
+        found = getattr(certificate, "reason", f"This is a {type(certificate).__name__}.")
+        raise InputError(f"A pilot needs a Certificate. {found}")
+    require_no_battery(mission)
     certificate, mission = replace(certificate, onward=None), replace(mission, onward=None)
     plain = "successor" not in certificate.extra
     verdict = check_certificate(certificate, mission) if plain else check_course(certificate, mission)

@@ -13,6 +13,7 @@ _MODULES = {  # each has a `toml()`
     "streets": "streets",
     "random": "cloud",
     "delivery": "delivery",
+    "traffic": "traffic",
 }
 NAMES = tuple(_MODULES)
 

@@ -18,7 +18,7 @@ radius = 1.5
 error = 1
 
 [[traffic]]
-name = "the survey drone"  # crosses at the corner while the vehicle waits there
+name = "the survey drone"  # crosses the street where the vehicle waits
 track = [[52, 186, 110, 12], [76, 186, 4, 12]]
 radius = 1.5
 error = 1

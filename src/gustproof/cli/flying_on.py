@@ -1,0 +1,85 @@
+"""The parts of `solve`, `check` and `fly` that deal with stops, events and traffic."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gustproof.cli import options, output
+from gustproof.errors import InputError
+from gustproof.files import remove
+
+if TYPE_CHECKING:
+    from gustproof.certificate import Certificate
+    from gustproof.mission import Mission
+    from gustproof.online import OnlineFlights
+    from gustproof.synthesis.result import Synthesis
+
+STOPS = "stops.npz"
+Stops = Annotated[bool, typer.Option("--stops", help=f"Also write {STOPS}, with a certified stop from every row.")]
+SolveTime = Annotated[
+    float | None,
+    typer.Option("--solve-time", metavar="SECONDS", help="What each solve in flight costs. Default: what it took."),
+]
+NoSupervisor = Annotated[bool, typer.Option("--no-supervisor", help="Ignore the traffic, to see what it would do.")]
+
+
+def vet(mission: "Mission", solve_time: float | None, unsupervised: bool, rigid: bool) -> None:
+    """Refuse what cannot be flown, and options that would do nothing, before the solve."""
+    from gustproof.online.requests import require_no_battery
+
+    if solve_time is not None and not 0 <= solve_time <= 3600:
+        raise InputError(f"--solve-time is {solve_time:g}. Give seconds from 0 to 3,600.")
+    if unsupervised and not (mission.surroundings and mission.surroundings.traffic):
+        raise InputError(f"{mission.name} has no [[traffic]], so --no-supervisor does nothing. Leave it out.")
+    if mission.surroundings is None:
+        if solve_time is not None:
+            raise InputError(
+                f"{mission.name} has no sensor, events or traffic, so --solve-time does nothing. Leave it out."
+            )
+    elif rigid:
+        raise InputError(f"{mission.name}: a sensor, events and traffic are flown only by --vehicle point.")
+    else:
+        require_no_battery(mission)
+
+
+def add_stops(
+    out: Path, mission: "Mission", synthesis: "Synthesis", memory: str | None
+) -> "tuple[Synthesis, Certificate | None]":
+    """Write the certificate with stops. If there is none, the result becomes a refusal and no certificate is left."""
+    from gustproof.online.replan import with_stops
+    from gustproof.synthesis import Refused
+
+    if not synthesis.guaranteed:
+        return synthesis, None
+    with output.progress() as progress:
+        found = with_stops(mission, synthesis.certificate, memory=options.read_size(memory), progress=progress)
+    if isinstance(found, Refused):
+        remove(out / "certificate.npz")
+        return replace(found, seconds=synthesis.seconds), None
+    found.save(out / STOPS)
+    return synthesis, found
+
+
+def describe_stops(mission: "Mission", certificate: "Certificate") -> list[str]:
+    from gustproof.check.course import longest_stop
+
+    pairs = list(zip(certificate.sorties, mission.sorties, strict=True))
+    landing = sum(int(table.rank[0]) for table, _ in pairs) * mission.grid.step
+    stopping = max(longest_stop(table, sortie) for table, sortie in pairs) * mission.grid.step
+    abort = f"After an abort at any row it holds, or has landed, within {stopping:g} s."
+    return [f"With stops, it lands within {landing:g} s. {abort}"]
+
+
+def describe(flights: "OnlineFlights") -> list[str]:
+    """What happened in flight, in words."""
+    keys = flights.summary()
+    broken = keys["lost_clearance_while_certified"]
+    lines = [f"Held: {keys['held']}. Lost: {keys['lost']}. Lost clearance while certified: {broken}."]
+    lines.append(
+        "The flight's log:" if len(flights) == 1 else f"The log of run {keys['critical_run']}, the critical one:"
+    )
+    told = [notice for notice in keys["log"] if notice["kind"] not in ("solving", "guaranteed")]
+    lines += [f"  {notice['time']:6g} s  {notice['kind']}: {notice['text']}".rstrip(": ") for notice in told[:40]]
+    return lines + [f"  ... and {len(told) - 40} more, in summary.json."] * (len(told) > 40)
