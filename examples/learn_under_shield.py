@@ -72,7 +72,7 @@ def plot(returns: np.ndarray, outcomes: Counter, path: str) -> None:
 
 
 if __name__ == "__main__":
-    returns, outcomes = learn(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
+    returns, outcomes = learn(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
     plot(returns, outcomes, picture := sys.argv[2] if len(sys.argv) > 2 else "return.png")
     print(f"Mean return: {returns[:BATCH].mean():.0f} at first, {returns[-BATCH:].mean():.0f} at last.")
     print(f"Outcomes: {dict(outcomes)}. Wrote {picture}.")

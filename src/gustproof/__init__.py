@@ -22,10 +22,17 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.flight import Controller as Controller
     from gustproof.flight import Flight as Flight
     from gustproof.flight import Flights as Flights
+    from gustproof.flight import Monitor as Monitor
     from gustproof.flight import fly as fly
     from gustproof.game.flight import FlightGame as FlightGame
     from gustproof.game.general import Game as Game
+    from gustproof.links.calibration import calibrate as calibrate
+    from gustproof.links.calibration import calibrate_log as calibrate_log
     from gustproof.links.cluster import Cluster as Cluster
+    from gustproof.links.dryden import Breeze as Breeze
+    from gustproof.links.header import export_header as export_header
+    from gustproof.links.shield import Shield as Shield
+    from gustproof.links.vehicle import fly_vehicle as fly_vehicle
     from gustproof.mission import Mission as Mission
     from gustproof.mission.events import Mover as Mover
     from gustproof.online import Pilot as Pilot
@@ -50,6 +57,7 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Breeze": "links.dryden",
     "Certificate": "certificate",
     "Certified": "synthesis.result",
     "Cluster": "links.cluster",
@@ -63,19 +71,25 @@ _HOMES = {
     "GustproofError": "errors",
     "InputError": "errors",
     "Mission": "mission",
+    "Monitor": "flight",
     "Mover": "mission.events",
     "Pilot": "online",
     "Refused": "synthesis.result",
+    "Shield": "links.shield",
     "Statement": "check",
     "TooLargeError": "errors",
     "UnprovedError": "export",
     "Verdict": "check",
+    "calibrate": "links.calibration",
+    "calibrate_log": "links.calibration",
     "check_certificate": "check",
     "envelope": "synthesis.envelope",
+    "export_header": "links.header",
     "export_path": "export",
     "export_tube": "export",
     "fly": "flight",
     "fly_online": "online",
+    "fly_vehicle": "links.vehicle",
     "inspect_files": "scenario.inspect",
     "load_scenario": "scenario",
     "mission_from_dict": "scenario",
