@@ -124,8 +124,8 @@ def tables(found):
             f"time, the paper reports these hours and minutes for them: {hours}."
         )
     parts.append(
-        f"`gustproof fly yard` takes {duration(found['fly'])} as a whole process, and {duration(found['first'])} when it "
-        "must compile first.\nThe routes below are a slalom round a wall every 100 m."
+        f"`gustproof fly yard` takes {duration(found['fly'])} as a whole process, and {duration(found['first'])} "
+        "when it must compile first.\nThe routes below are a slalom round a wall every 100 m."
     )
     growth = [(f"{length} m at 5 m/s", run) for length, run in found["length"].items()]
     growth += [(f"600 m at {speed} m/s", run) for speed, run in found["speed"].items() if int(speed) > 5]

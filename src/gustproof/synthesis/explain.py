@@ -30,8 +30,8 @@ def hopeless(space: Space) -> Refused | None:
         return Refused("weak", f"The vehicle is too weak: {reason}", start)
     if space.clearance > MAX_CLEARANCE:
         raise TooLargeError(
-            f"{space.mission.name}: vehicle.clearance with its margin is {space.clearance:,.0f} cells, and the limit is "
-            f"{MAX_CLEARANCE}. Lower it, or use a larger grid.cell."
+            f"{space.mission.name}: vehicle.clearance with its margin is {space.clearance:,.0f} cells, and the "
+            f"limit is {MAX_CLEARANCE}. Lower it, or use a larger grid.cell."
         )
     if reason := _no_landing(space):
         return Refused("landing", f"The landing cannot be forced: {reason}", end, len(space.waypoints) - 1)
