@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING
 
-from gustproof import __version__
 from gustproof.errors import InputError
 from gustproof.files import atomic
 from gustproof.flight import Flights
@@ -32,15 +32,24 @@ def write_report(
     synthesis: "Synthesis",
     flights: Flights | None = None,
     layers: Iterable[Layer] = (),
+    *,
+    command: str | None = None,
 ) -> None:
-    """Write the report of a result. `flights` is None if nothing was flown; `layers` adds to the picture."""
-    page = report_html(mission, synthesis, flights, layers)
+    """Write the report of a result. `flights` is None if nothing was flown; `layers` adds to the picture.
+
+    `command` is what the page offers for checking it. By default that takes the files from the working folder.
+    """
+    page = report_html(mission, synthesis, flights, layers, command)
     with atomic(path) as file:
         file.write(page.encode(errors="replace"))  # a file's name need not be valid Unicode
 
 
 def report_html(
-    mission: Mission, synthesis: "Synthesis", flights: Flights | None = None, layers: Iterable[Layer] = ()
+    mission: Mission,
+    synthesis: "Synthesis",
+    flights: Flights | None = None,
+    layers: Iterable[Layer] = (),
+    command: str | None = None,
 ) -> str:
     scene = compose(mission, synthesis, flights, layers)
     slices = value_slices(synthesis) if synthesis.guaranteed else []
@@ -49,7 +58,11 @@ def report_html(
     remarks = [finding.text for finding in findings if not finding.alarm]
     notices = dict.fromkeys(notice for sortie in mission.sorties for notice in sortie.notices)
     texts = {"name": mission.name, "tone": said.tone, "headline": said.headline, "lead": said.lead}
-    texts |= {"scope": said.scope, "command": said.command, "version": __version__}
+    texts |= {
+        "scope": said.scope,
+        "command": command or said.command,
+        "version": import_module("gustproof").__version__,
+    }
     texts |= {"scene_notes": " ".join(_scene_notes(scene)), "slice_note": _slice_note(scene, slices)}
     markup = {
         "alarms": "".join(f'<p class="alarm" role="alert">{escape(text)}</p>' for text in alarms),

@@ -131,7 +131,8 @@ def scenario_argument(mission: Mission) -> str:
     name = mission.inputs[0][0] if mission.inputs else ""
     if PurePath(name).stem != mission.name:
         return "SCENARIO"
-    return shlex.quote(f"./{name}" if name.startswith("-") else name)
+    changed = any(other.startswith("the values set for") for other, _ in mission.inputs)
+    return shlex.quote(f"./{name}" if name.startswith("-") else name) + " --set KEY=VALUE ..." * changed
 
 
 def _limits(mission: Mission, remark: str) -> list[tuple[str, str, str]]:
