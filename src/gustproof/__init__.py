@@ -38,6 +38,9 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.online import Pilot as Pilot
     from gustproof.online import fly_online as fly_online
     from gustproof.online.replan import with_stops as with_stops
+    from gustproof.report import draw_figure as draw_figure
+    from gustproof.report import show as show
+    from gustproof.report import write_figures as write_figures
     from gustproof.report import write_report as write_report
     from gustproof.scenario import load_scenario as load_scenario
     from gustproof.scenario import mission_from_dict as mission_from_dict
@@ -83,6 +86,7 @@ _HOMES = {
     "calibrate": "links.calibration",
     "calibrate_log": "links.calibration",
     "check_certificate": "check",
+    "draw_figure": "report",
     "envelope": "synthesis.envelope",
     "export_header": "links.header",
     "export_path": "export",
@@ -94,6 +98,7 @@ _HOMES = {
     "load_scenario": "scenario",
     "mission_from_dict": "scenario",
     "save_varied": "scenario",
+    "show": "report",
     "solve": "solver.dispatch",
     "statement": "check",
     "synthesize": "synthesis",
@@ -101,6 +106,7 @@ _HOMES = {
     "vary": "scenario",
     "winning_set": "solver",
     "with_stops": "online.replan",
+    "write_figures": "report",
     "write_report": "report",
     "write_scenario": "scenario.builtin",
 }
