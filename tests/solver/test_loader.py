@@ -65,9 +65,10 @@ def test_bounds_checks_catch_a_stray_access():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"NUMBA_BOUNDSCHECK": 1}, {"NUMBA_CPU_NAME": "generic"}], ids=["bounds", "generic"]
+    ("file", "settings"),
+    [("test_against_naive.py", {"NUMBA_BOUNDSCHECK": 1}), ("test_golden.py", {"NUMBA_CPU_NAME": "generic"})],
+    ids=["bounds", "generic"],
 )
-def test_the_twins_agree_with(settings):
-    twins = Path(__file__).with_name("test_against_naive.py")
-    result = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", str(twins), **settings)
+def test_other_builds_pass_too(file, settings):
+    result = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", str(Path(__file__).with_name(file)), **settings)
     assert result.returncode == 0, result.stdout[-3000:]

@@ -58,10 +58,18 @@ def _start(game: FlightGame, crew: Crew) -> tuple[Array, Array, Array]:
 
 def _over_words(kernel: str, table: Array, bits: Array, crew: Crew) -> bool:
     """Run a kernel over every word of a table. True if any part returned nonzero."""
-    share = min(-(-bits.size // crew.size), _CALL_WORDS // 4)
+    share = min(-(-bits.size // crew.size), _CALL_WORDS // 32)  # fresh pages are slow to touch
     return any(
         crew.each(lambda at: call(kernel, table, bits, at, min(at + share, bits.size)), range(0, bits.size, share))
     )
+
+
+def _copy_columns(target: Array, source: Array, chosen: NDArray[np.bool_], scope: Scope, crew: Crew) -> None:
+    def copy(strip: tuple[slice, Scope]) -> None:
+        rows = strip[0]
+        target[rows][chosen[rows]] = source[rows][chosen[rows]]
+
+    crew.each(copy, strips(scope))
 
 
 def _order(scope: Scope, seeds: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -107,32 +115,33 @@ def _iterate(
     order, flags = _order(game.scope, seeds), np.zeros((3, x * y), np.uint8)
     dirty, _, marked = flags
     dirty[:] = seeds.ravel()
-    cursor = np.array([0, _FOR_EVER if horizon is None else x * y], np.int64)
+    cursor = np.array([0, _FOR_EVER if horizon is None else x * y, 0], np.int64)
     budget = max(1, 8 * _CALL_WORDS * x * y // (won.size * (len(program.steps) + 4)))
-    source = table if horizon is None else table.copy()
-    shared = source, table, free, box, program.steps, program.masks, order, cursor, flags, budget
+    source = table if horizon is None else aligned(table.shape, table.dtype)
+    shared = source, table, free, box, program.steps, program.masks, order, cursor, flags
 
-    def job(n: int) -> int:
-        return call(kernel, *shared, *private[n], *extras)
+    def advance() -> None:
+        cursor[2] = budget * crew.size
+        crew.each(lambda own: call(kernel, *shared, *own, *extras), private)
 
     if horizon is None:
         while dirty.any():
-            crew.each(job, range(crew.size))
+            advance()
             if progress:
                 laps = int(cursor[0]) / (x * y)
                 progress(laps / (laps + 4))  # how many laps it takes is not known beforehand
         return table
     for done in range(1, horizon + 1):
+        _copy_columns(source, table, dirty.reshape(x, y).view(bool) | (done == 1), game.scope, crew)
         cursor[0] = 0
         while cursor[0] < cursor[1]:
-            crew.each(job, range(crew.size))
+            advance()
         if costs and _over_words("tables.pack", table, won, crew):
             raise _Overflow
         if progress:
             progress(done / horizon)
         if done == horizon or not marked.any():
             break
-        np.copyto(source.reshape(x * y, -1), table.reshape(x * y, -1), where=marked.view(bool)[:, None])
         dirty[:], marked[:] = marked, 0
     return source
 

@@ -9,7 +9,8 @@ threads, reaches the same fixpoint. A *word* is 8 heights: one byte of bits, or 
 
 `box` is the scope's shape (X, Y, Z, A, B, C), its least velocity, the program's `first` and `last`, and the row of
 `flags` in which to mark the columns that changed. Row 0 of `flags` says which columns are due and row 1 which are
-locked. Threads share `cursor`, which is (turns taken through `order`, the turn to stop at).
+locked. Threads share `cursor`, which is (turns taken through `order`, the turn to stop at, visits left before they
+all return to Python).
 """
 
 # mypy: allow-untyped-defs
@@ -33,7 +34,9 @@ from gustproof.solver.kernels.vectors import (
 
 @helper
 def _claim(order, cursor, flags):
-    """The next column to visit, now locked by this thread; or -1 at the cursor's end or after a whole clean lap."""
+    """The next column to visit, now locked by this thread; or -1 if the cursor says stop or none is due."""
+    if simd.fetch_add(cursor, 2, -1) <= 0:
+        return -1
     for _ in range(order.size):
         turn = simd.fetch_add(cursor, 0, 1)
         if turn >= at(cursor, 1):
@@ -90,18 +93,18 @@ def _run_values(steps, masks, scratch):
 
 
 def sweep_values(
-    source, target, free, box, steps, masks, order, cursor, flags, budget, scratch, changed, position, profile, weight
+    source, target, free, box, steps, masks, order, cursor, flags, scratch, changed, position, profile, weight
 ):
-    """Visit up to `budget` due columns of `source`, and lower `target` where `free` allows. Returns the visits."""
+    """Visit the due columns of `source`, and lower `target` where `free` allows."""
     X, Y, Z, A, B, C = box[0], box[1], box[2], box[3], box[4], box[5]
     vx0, vy0, vz0, first, last = box[6], box[7], box[8], box[9], box[10]
     W = (Z + 7) >> 3
     words, k0, k1 = A * B * C * W, max(0, 1 - Z - vz0), min(C, Z - vz0)
     bend, uncached = splat(target, 2 * weight, 8), target.size > 1 << 22
-    for visit in range(budget):
+    while True:
         column = _claim(order, cursor, flags)
         if column < 0:
-            return visit
+            return 0
         for s in range(0, 8 * words - 8, 16):
             store(scratch, first + s, load(source, 8 * column * words + s, 16))
         store(scratch, first + 8 * words - 8, load(source, 8 * (column * words + words - 1), 8))
@@ -134,7 +137,6 @@ def sweep_values(
                 simd.put(changed, count, before)
                 count += simd.nonzero(fell)
         _release(flags, box[11], column, changed, count)
-    return budget
 
 
 @helper
@@ -164,7 +166,7 @@ def _merge(target, free, word, scratch, start, lanes):
     return simd.nonzero(simd.differ(old, new))
 
 
-def sweep_bits(source, target, free, box, steps, masks, order, cursor, flags, budget, scratch, changed, factors):
+def sweep_bits(source, target, free, box, steps, masks, order, cursor, flags, scratch, changed, factors):
     """`sweep_values` for winning bits: AND over the winds, OR over the controls.
 
     `factors[n]` shifts the heights of the words whose vz // 8 is n more than the least; see `funnel`.
@@ -173,10 +175,10 @@ def sweep_bits(source, target, free, box, steps, masks, order, cursor, flags, bu
     vx0, vy0, vz0, first, last = box[6], box[7], box[8], box[9], box[10]
     length = C * ((Z + 7) >> 3)
     words, lowest = A * B * length, max(vz0, -Z) >> 3
-    for visit in range(budget):
+    while True:
         column = _claim(order, cursor, flags)
         if column < 0:
-            return visit
+            return 0
         for s in range(0, words - 63, 64):
             store(scratch, first + s, load(source, column * words + s, 64))
         for s in range(words & -64, words):
@@ -211,4 +213,3 @@ def sweep_bits(source, target, free, box, steps, masks, order, cursor, flags, bu
                 simd.put(changed, count, before)
                 count += grew
         _release(flags, box[11], column, changed, count)
-    return budget
