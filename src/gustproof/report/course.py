@@ -31,7 +31,7 @@ class Course:
         return self.at(np.linspace(self.distance[0], self.distance[-1], count))
 
     def stations(self, points: Floats, low: float, high: float) -> Floats:
-        """Only the segments that reach between two stations count, as a route may pass one place twice."""
+        """Only the part between two stations counts, as a route may pass one place twice."""
         first, end = np.searchsorted(self.distance, (low, high))
         first = min(max(first - 1, 0), len(self.points) - 2)
         end = max(min(end, len(self.points) - 1), first + 1)
@@ -39,7 +39,8 @@ class Course:
         ahead = np.diff(self.points[first : end + 1], axis=0) / np.maximum(lengths, 1e-12)
         offsets = (points - self.points[first]).T
         along = ahead @ offsets - (ahead * starts).sum(1, keepdims=True)
-        within = along.clip(0, lengths)
+        passed = self.distance[first:end, None]
+        within = along.clip((low - passed).clip(0, lengths), (high - passed).clip(0, lengths))
         # The squared distance, less a term that all segments share.
         gaps = (starts**2).sum(1, keepdims=True) - 2 * starts @ offsets + within * (within - 2 * along)
         nearest = gaps.argmin(0)
@@ -51,7 +52,7 @@ class Course:
         for first in range(0, len(points), stride):
             batch = points[first : first + stride]
             travel = math.dist(points[max(first - 1, 0)], batch[-1])
-            stations.append(self.stations(batch, last, last + 2 * travel + 2))
+            stations.append(self.stations(batch, last - 2, last + 2 * travel + 2))
             last = max(last, float(stations[-1][-1]))
         return np.concatenate(stations)
 

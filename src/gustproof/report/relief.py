@@ -4,6 +4,7 @@ The mesh is a right-triangulated irregular network: a triangle is halved while t
 far from the raster. A midpoint's error includes those of all that depend on it, so the mesh has no cracks.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -21,17 +22,15 @@ NEAR = 40.0  # m from the route, at which an error counts half
 def terrain_mesh(terrain: Terrain, extent: Floats, distance: Callable[[Floats], Floats], sun: Floats) -> Mesh:
     """The terrain over a rectangle, through its pixels' centres. `distance` measures points from the route."""
     window = terrain.window(extent[:2], extent[3:5])
-    thin = max(1.0, (terrain.heights[window].size / MAX_SAMPLES) ** 0.5)
-    picked = [
-        np.linspace(part.start, part.stop - 1, TILE * int(np.ceil((part.stop - part.start) / thin / TILE)) + 1)
-        .round()
-        .astype(int)
-        for part in window
-    ]
+    stride, picked = math.ceil((terrain.heights[window].size / MAX_SAMPLES) ** 0.5), []
+    for part in window:  # whole tiles, with the last pixel repeated to fill them
+        tiles = max(math.ceil((part.stop - 1 - part.start) / stride / TILE), 1)
+        picked.append(np.minimum(part.start + stride * np.arange(tiles * TILE + 1), part.stop - 1))
     heights = terrain.heights[np.ix_(*picked)].astype(np.float32)
     x, y = (terrain.corner[a] + (picked[a] + 0.5) * terrain.cell for a in range(2))
     for axis, along in enumerate((x, y)):
-        along[picked[axis] == picked[axis][0]], along[-1] = extent[axis], extent[axis + 3]
+        along[picked[axis] == picked[axis][-1]] = extent[axis + 3]
+        along[0] = extent[axis]
         along.clip(extent[axis], extent[axis + 3], out=along)
     coarse = np.stack(np.meshgrid(x[::8], y[::8], indexing="ij"), -1)
     weight = (1 / (1 + distance(coarse.reshape(-1, 2)) / NEAR)).reshape(coarse.shape[:2]).astype(np.float32)
