@@ -22,6 +22,7 @@ COMMANDS = (
     "plot",
     "calibrate",
     "export",
+    "reproduce",
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

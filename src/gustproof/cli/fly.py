@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gustproof.cli import airframe as body
-from gustproof.cli import flying_on, options, output, solve
+from gustproof.cli import flying_on, options, output, paper, solve
 from gustproof.errors import InputError
 from gustproof.files import to_json, write_text
 
@@ -69,6 +69,9 @@ def command(
 
     def vet(mission: "Mission") -> None:
         flying_on.vet(mission, solve_time, no_supervisor, rigid)
+        if mission.strategy == "paper":
+            paper.refuse({"--vehicle": rigid, "--scheduler": scheduler})
+            paper.fly(mission, out, options.read_size(memory), wind, seed, runs, as_json=as_json)
         if rigid:
             require_margin(mission)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gustproof.cli import flying_on, options, output
+from gustproof.cli import flying_on, options, output, paper
 from gustproof.files import remove
 
 if TYPE_CHECKING:
@@ -36,7 +36,13 @@ def command(
     keys: options.Keys = None,
 ) -> None:
     """Guarantee a route and write its certificate, or say why not."""
-    mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys), None, scheduler)
+
+    def vet(mission: "Mission") -> None:
+        if mission.strategy == "paper":
+            paper.refuse({"--stops": stops, "--scheduler": scheduler})
+            paper.solve(mission, out, options.read_size(memory), report=report, as_json=as_json)
+
+    mission, synthesis = solve_into(out, scenario, memory, options.read_changes(maps, route, keys), vet, scheduler)
     stoppable = None
     if stops:
         synthesis, stoppable = flying_on.add_stops(out, mission, synthesis, memory)
@@ -61,7 +67,7 @@ def solve_into(
 ) -> "tuple[Mission, Synthesis]":
     """Solve, and leave in the folder this run's certificate and nothing from an earlier one.
 
-    `vet` may refuse the mission before any of that.
+    `vet` may refuse the mission, or end the command in its own way, before any of that.
     """
     limit = options.read_size(memory)
     options.check_folder(out)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -79,6 +79,7 @@ class Flights(Displayed):
     seed: int
     still_air: Flight
     worst_wind: Flight
+    quasi_stationary: Flight | None = field(default=None, kw_only=True)  # in still air, by the paper's strategy
 
     def __len__(self) -> int:
         return len(self.runs)

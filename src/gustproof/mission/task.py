@@ -202,6 +202,11 @@ class Mission:
     settings: Mapping[str, Any] = field(default_factory=dict)  # the scenario as written, waypoints in metres
 
     @property
+    def strategy(self) -> str:
+        """`chained`, which promises the route, or `paper`, which promises a leg at a time."""
+        return str(self.settings.get("strategy", "chained"))
+
+    @property
     def sorties(self) -> "tuple[Mission, ...]":
         """This flight and each one after it."""
         return (self, *(self.onward.sorties if self.onward else ()))

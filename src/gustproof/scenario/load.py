@@ -111,6 +111,8 @@ def changed_settings(written: Mapping[str, Any], changes: Mapping[str, Any]) -> 
 def _assemble(name: str, settings: Mapping[str, Any], world: World) -> Mission:
     sorties = [with_surroundings(_sortie(name, part, world), part.scenario) for part in split_at_stops(settings)]
     notices = tuple(dict.fromkeys(notice for sortie in sorties for notice in sortie.notices))
+    if "paper" in settings and settings.get("strategy") != "paper":
+        notices += ('The table `[paper]` is not used without strategy = "paper".',)
     mission = functools.reduce(lambda onward, sortie: replace(sortie, onward=onward), reversed(sorties))
     return replace(mission, notices=notices, settings=settings)
 

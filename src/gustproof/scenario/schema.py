@@ -23,6 +23,8 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Point = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Box = Annotated[list[Number], Field(min_length=6, max_length=6)]
 Weight = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
+Cells = Annotated[int, Field(strict=True, ge=0, le=1000)]
+Speed = Annotated[int, Field(strict=True, ge=0, le=100)]
 PerAxis = Annotated[list[Positive], Field(min_length=3, max_length=3), BeforeValidator(_thrice)]
 
 
@@ -187,8 +189,39 @@ class TrafficTable(Table):
     name: Annotated[str, Field(max_length=80)] | None = None
 
 
+class PaperTable(Table):
+    """The paper's set-up, in lattice units. The defaults are the authors'."""
+
+    horizon: Annotated[Cells, Field(ge=2)] = 60  # N, in stages; there is one round fewer
+    stop: Literal["count", "start", "either", "fixpoint", "none"] | None = None
+    policy: Literal["non-stationary", "quasi-stationary", "stationary"] = "non-stationary"
+    radius: Annotated[Cells, Field(le=20)] = 0
+    delta: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=50)] = 1.5
+    collision: Literal["swept", "point"] = "swept"
+    controls: Annotated[
+        list[Annotated[int, Field(strict=True, ge=-100, le=100)]], Field(min_length=1, max_length=11)
+    ] = [-2, 0, 2]
+    wind: Annotated[Speed, Field(le=10)] | None = None
+    state_weight: Weight = 1
+    control_weight: Weight = 1
+    speed: Annotated[Speed, Field(ge=1)] = 5
+    cells_per_speed: Cells = 20
+    depart_padding: Cells = 3
+    cruise_padding: Cells = 5
+    arrive_padding: Cells = 4
+    headroom: Cells = 1
+    depart_shrink: Cells = 2
+    cruise_shrink: Cells = 1
+    speed_shrink: Speed = 1
+    landing_radius: Cells = 3
+    landing_speed: Speed = 3
+    extension: Cells = 2
+    more_steps: Cells = 0
+    max_extensions: Cells | None = None
+
+
 class Scenario(Table):
-    strategy: Literal["chained"] = "chained"
+    strategy: Literal["chained", "paper"] = "chained"
     map: MapTable
     route: RouteTable
     landing: LandingTable = Field(default_factory=LandingTable)
@@ -197,6 +230,7 @@ class Scenario(Table):
     grid: GridTable = Field(default_factory=GridTable)
     cost: CostTable = Field(default_factory=CostTable)
     power: PowerTable = Field(default_factory=PowerTable)
+    paper: PaperTable = Field(default_factory=PaperTable)
     sensor: SensorTable | None = None
     events: Annotated[list[EventTable], Field(max_length=1000)] = []
     traffic: Annotated[list[TrafficTable], Field(max_length=1000)] = []

@@ -78,7 +78,7 @@ class FlightStages:
         self._kept_bytes = keep * min(memory - needed, max(_KEPT_TABLES * self._table.nbytes, _KEPT_ANYWAY))
         self._logs: dict[int, list[_Page]] = {}  # round n's log lies between n - 1 and n steps to go
         self._spare: list[_Page] = []
-        self._pages = 0
+        self._pages = self._latest = self._shown = 0
         self._lock = threading.Lock()
         self.count = self.restarts = 0  # winning states at the latest round; times that rounds were computed again
         self._start()

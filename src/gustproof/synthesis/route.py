@@ -9,6 +9,7 @@ import numpy as np
 from gustproof.arrays import Triple, triple
 from gustproof.certificate import Certificate
 from gustproof.check import check_certificate
+from gustproof.errors import InputError
 from gustproof.lattice import Scope
 from gustproof.mission import Mission
 from gustproof.solver import default_memory, estimate_bytes, warm_up
@@ -42,6 +43,11 @@ def synthesize(
     `progress` is called with a text, the work done and the work in all. With `suggest`, a refusal comes with a losing
     play and with changes that were each solved again and guaranteed.
     """
+    if mission.strategy == "paper":
+        raise InputError(
+            f'{mission.name}: strategy = "paper" gives no certificate. Use `gustproof solve` or `fly` (in Python, '
+            'gustproof.paper), or set strategy = "chained".'
+        )
     report: Progress = progress or (lambda text, done, total: None)
     warm_up(lambda text: report(text, 0, 1))
     began = time.perf_counter()

@@ -1,0 +1,5 @@
+"""Repeating the paper's evaluation."""
+
+from gustproof.evaluation.run import Evaluation, reproduce
+
+__all__ = ["Evaluation", "reproduce"]

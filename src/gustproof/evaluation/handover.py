@@ -1,0 +1,94 @@
+"""How often a leg hands the vehicle over in a state from which the next leg is lost."""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gustproof.arrays import Ints
+from gustproof.check.rows import Rows
+from gustproof.errors import TooLargeError
+from gustproof.game.box import Box
+from gustproof.mission import Mission
+from gustproof.paper.pilot import Craft, inside
+from gustproof.paper.task import Task
+from gustproof.scenario import vary
+from gustproof.solver import winning_set
+from gustproof.solver.ddp import Ddp
+from gustproof.solver.extension import growing
+from gustproof.synthesis import synthesize
+
+SAMPLES = 6  # for each leg; each has a scope of its own, and so costs a solve
+EXTENSIONS = 8
+
+
+@dataclass
+class PaperHandOvers:
+    """Counts of hand-over states. A state counts as lost only if it cannot reach the next goal at all."""
+
+    reachable: int = 0
+    sampled: int = 0
+    lost_in_first_scope: int = 0
+    lost_after_extensions: int = 0
+    examples: list[tuple[float, ...]] = field(default_factory=list)  # of the last kind: waypoint, p (m) and v (units)
+
+    def add(self, task: Task, entry: Craft, solved: Ddp, rng: np.random.Generator, memory: int) -> None:
+        if entry.waypoint == task.last:
+            return
+        states = exits(task, entry, solved)
+        self.reachable += len(states)
+        for x in map(tuple, rng.permutation(states)[:SAMPLES].tolist()):
+            index = entry.waypoint + 1
+            while index <= task.last and inside(task.gate(index), x):  # the player jumps on at once
+                index += 1
+            needed = 0 if index > task.last else extensions_needed(task, Craft(x, index), memory)
+            self.sampled += 1
+            self.lost_in_first_scope += needed != 0
+            if needed is None:
+                self.lost_after_extensions += 1
+                self.examples.append((index, *task.metres(x), *x[3:]))
+
+
+def exits(task: Task, entry: Craft, solved: Ddp) -> Ints:
+    """Every state in which some wind makes a non-stationary policy end its leg."""
+    gate, winds = task.gate(entry.waypoint), task.mission.wind.vectors
+    states, found = np.array([entry.x]), []
+    for stage in range(solved.rounds):
+        after = np.hstack([states[:, :3] + states[:, 3:], states[:, 3:] + solved.control(states, stage)])
+        states = np.unique((after[:, None] + np.pad(winds, ((0, 0), (3, 0)))).reshape(-1, 6), axis=0)
+        found.append(states[through := gate.contains(states)])
+        if not len(states := states[~through]):
+            break
+    return np.unique(np.vstack(found), axis=0)
+
+
+def extensions_needed(task: Task, craft: Craft, memory: int) -> int | None:
+    """How often a leg's scope must grow before its goal can be reached; None if `EXTENSIONS` do not suffice."""
+    first, limits = (Box(scope.low, scope.high) for scope in (task.scope(craft.waypoint, craft.x), task.limits))
+    scopes = growing(first, limits, [task.settings.extension] * 3 + [0] * 3)
+    for count, box in enumerate(itertools.islice(scopes, EXTENSIONS + 1)):
+        try:
+            if winning_set(task.game(craft.waypoint, np.array(box.low), np.array(box.high)), memory=memory).winning(
+                craft.x
+            )[0]:
+                return count
+        except TooLargeError:
+            break
+    return None
+
+
+def chained_hand_overs(mission: Mission, memory: int) -> dict[str, float | bool]:
+    """The same route under chained goals and the scenario's own vehicle, in the same wind.
+
+    The checker's own look-up finds every step of the certificate that changes leg, and every one without a successor.
+    """
+    wind = {"wind.directions": mission.wind.directions, "wind.max_acceleration": mission.wind.max_acceleration}
+    chained = vary(mission, {"strategy": "chained"} | wind)
+    result = synthesize(chained, memory=memory, suggest=False)
+    if not result.guaranteed:
+        return {"guaranteed": False, "seconds": result.seconds}
+    rows = Rows(result.certificate, chained)
+    flying = np.flatnonzero(rows.flying)
+    after = rows.successors.of(flying)
+    entered = np.unique(after[(after >= 0) & (rows.leg[after] > rows.leg[flying])])
+    return {"guaranteed": True, "seconds": result.seconds, "reachable": len(entered), "lost": int((after < 0).sum())}

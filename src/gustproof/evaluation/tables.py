@@ -1,0 +1,115 @@
+"""The evaluation's figures as Markdown."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gustproof.evaluation.handover import EXTENSIONS, SAMPLES
+from gustproof.evaluation.published import PUBLISHED
+
+Figures = Mapping[str, Mapping[str, Any]]
+
+
+def markdown(figures: Figures, *, authors_maps: bool) -> str:
+    parts = ["# The paper's evaluation, repeated", _plays(figures, authors_maps)]
+    if full := {name: found for name, found in figures.items() if "flights" in found}:
+        parts += [_memory(full), _flights(full), _rules(full), _hand_overs(full)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _table(head: str, rows: Iterable[Iterable[object]]) -> str:
+    def line(cells: Iterable[object]) -> str:
+        return "| " + " | ".join(str(cell).replace("|", r"\|").replace("\n", " ") for cell in cells) + " |"
+
+    names = head.split("; ")
+    return "\n".join([line(names), "|" + "---|" * len(names), *map(line, rows)])
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 600:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 3600 else f"{int(seconds // 3600)} h {seconds % 3600 // 60:02.0f} min"
+
+
+def _gib(count: float) -> str:
+    return f"{count / 2**30:.3g}"
+
+
+def _plays(figures: Figures, authors_maps: bool) -> str:
+    def row(name: str, source: str, found: Mapping[str, Any]) -> tuple[object, ...]:
+        processor = f" ({_duration(found['processor_seconds'])})" if "processor_seconds" in found else ""
+        return (
+            *(name, source, found.get("outcome", ""), _duration(found["seconds"]) + processor, found["horizon"]),
+            *(_gib(found["peak_bytes"]), f"{found['max_states'] / 1e6:.3g} / {found['mean_states'] / 1e6:.3g}"),
+            *(_duration(found["longest_seconds"]), f"{found['seconds_per_million']:.3g}"),
+            f"{found['first_leg_ratio']:.2f}",
+        )
+
+    rows = []
+    for name, found in figures.items():
+        rows += [
+            row(name, "gustproof", found),
+            *([row("", "paper", PUBLISHED[name]._asdict())] if name in PUBLISHED else []),
+        ]
+    head = "Scenario; From; Outcome; Play (processor); N; Peak GiB; States, max / mean, 10⁶; Longest leg; "
+    head += "s per 10⁶ states and round; First leg's rate over the others'"
+    note = "One play of the non-stationary policy in the random wind."
+    note += " These are not the authors' maps: the paper's rows only give a scale." * (not authors_maps)
+    faults = [f"{name}: {found['reason']}" for name, found in figures.items() if found["reason"]]
+    return "\n\n".join(["## Plays", note, _table(head, rows), *faults])
+
+
+def _memory(figures: Figures) -> str:
+    rows = [
+        (name, *map(_gib, (*found["peak_bytes_by_policy"].values(), found["table_per_stage_bytes"])))
+        for name, found in figures.items()
+    ]
+    note = "The most GiB allocated at once. The last column is computed, at four bytes for each state and stage."
+    head = "Scenario; Non-stationary; Quasi-stationary; A table for each stage"
+    return "\n\n".join(["## Peak memory by policy", note, _table(head, rows)])
+
+
+def _flights(figures: Figures) -> str:
+    def cell(flight: Mapping[str, Any]) -> str:
+        return f"{flight['seconds']:g} s, {flight['cost']:,.0f}" if flight["outcome"] == "landed" else flight["outcome"]
+
+    kinds = "blue", "red", "green", "worst"
+    rows = [(f"{name}.html", *(cell(found["flights"][kind]) for kind in kinds)) for name, found in figures.items()]
+    head = "Picture; Blue: still air; Red: random wind; Green: quasi-stationary, still air; Worst wind"
+    return "\n\n".join(["## Flights", "Each flight's duration, and its sum of x² + u².", _table(head, rows)])
+
+
+def _rules(figures: Figures) -> str:
+    rows = []
+    for name, found in figures.items():
+        for rule, legs in found["stopping_rules"].items():
+            won = [leg for leg in legs if math.isfinite(leg["value"])]
+            gaps = [leg["value"] / leg["exact"] - 1 for leg in won if leg["exact"]] or [math.nan]
+            rounds = np.mean([leg["rounds"] for leg in legs] or [math.nan])
+            rows.append((name, rule, f"{rounds:.1f}", f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", len(legs) - len(won)))
+    note = (
+        "The worst-case cost from each leg's entry where a rule stops, over that after all N − 1 rounds. "
+        "A rule stops too early if the entry is not yet winning."
+    )
+    head = "Scenario; Rule; Rounds, mean; Gap, mean; Gap, worst leg; Legs stopped too early"
+    return "\n\n".join(["## Stopping rules", note, _table(head, rows)])
+
+
+def _hand_overs(figures: Figures) -> str:
+    rows = []
+    for name, found in figures.items():
+        paper, chained = found["hand_overs"]["paper"], found["hand_overs"]["chained"]
+        lost = (f"{paper[key]} of {paper['sampled']}" for key in ("lost_in_first_scope", "lost_after_extensions"))
+        ours = f"{chained['lost']} of {chained['reachable']:,}" if chained["guaranteed"] else "no guarantee"
+        rows.append((name, f"{paper['reachable']:,}", *lost, ours))
+    note = (
+        f"From each leg's entry in still air, every state in which some wind can end the leg is found, and up to "
+        f"{SAMPLES} are drawn evenly. One is lost if the next leg's goal cannot be forced from it. With chained goals, "
+        "every hand-over of the certificate is counted."
+    )
+    head = (
+        f"Scenario; Hand-over states; Lost in the first scope; Lost after {EXTENSIONS} extensions; Lost, chained goals"
+    )
+    return "\n\n".join(["## Hand-overs", note, _table(head, rows)])
