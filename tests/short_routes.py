@@ -18,6 +18,13 @@ ROUTES = {
     "hop": (HOP, {"vehicle.tracking_margin": {"tracking_error": 0.7, "airframe_radius": 0.27}}),
     "hover": (HOP, {"route.stops": [{"waypoint": 2, "hover": 3}]}),
     "continuous": (HOP, {"wind.model": "continuous", "wind.max_acceleration": 0.25, "vehicle.tracking_margin": 0.6}),
+    "roof": (
+        {
+            "map": {"size": [48, 28, 22], "boxes": [[2, 6, 0, 16, 20, 5], [30, 6, 0, 44, 20, 2.3]]},
+            "route": {"waypoints": [[9, 13, 5], [9, 13, 12], [37, 13, 12], [37, 13, 2.3]]},
+        },
+        {},
+    ),
     "fine": (HOP, {"grid.cell": 0.5, "grid.step": 0.7, "vehicle.max_acceleration": 2.1, "vehicle.max_speed": 3}),
     "stop": (
         HOP,

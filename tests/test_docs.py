@@ -68,6 +68,8 @@ def run_page(page, folder):
 @pytest.mark.skipif(os.name != "posix", reason="the examples use bash")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
+    if any("--vehicle rotorpy" in code for _, _, code in runnable(page)):
+        pytest.importorskip("rotorpy")  # no extra installs it
     done = run_page(page, tmp_path)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
 

@@ -39,9 +39,9 @@ def test_gymnasium_accepts_the_environment_and_the_wrapper():
         check_env(ShieldWrapper(env, progress=True))
 
 
-@pytest.mark.parametrize("name", ["wall", "hover", "stop"])
+@pytest.mark.parametrize("name", ["wall", "hover", "stop", "roof", "fine"])
 def test_a_random_agent_lands_with_progress(name):
-    assert outcomes(ShieldWrapper(FlightEnv(solved(name)[0]), progress=True), 15) == {"landed": 15}
+    assert outcomes(ShieldWrapper(FlightEnv(solved(name)[0]), progress=True), 10) == {"landed": 10}
 
 
 def test_a_random_agent_collides_only_without_the_shield():
@@ -103,6 +103,7 @@ def test_bad_use():
         lambda: ShieldWrapper(bare),
         lambda: FlightEnv(mission, wind="gale"),
         lambda: FlightEnv(mission, max_steps=0),
+        lambda: FlightEnv(vary(mission, {"sensor.range": 30}), shield=False),
         lambda: FlightEnv(vary(mission, {"wind.max_acceleration": 2})),
     ):
         with pytest.raises(InputError):

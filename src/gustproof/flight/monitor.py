@@ -74,8 +74,8 @@ class Monitor:
         if math.isfinite(total):
             cause = max(used, key=lambda name: used[name] - self._budget[name])
             why = (
-                f"at {spell(triple(list(position)))}: the {cause} came to {used[cause]:.3f} m, "
-                f"and the margin of {margin:g} m allows {self._budget[cause]:g} m for it"
+                f"at {spell(triple(list(position)))}: the {cause} came to {math.ceil(min(1000 * used[cause], 1e12) - SLACK) / 1000:.3f} m, "
+                f"past the {self._budget[cause]:g} m that the margin allows for it"
             )
         else:
             cause, why = "no position", "as the position or its accuracy was not a finite number"

@@ -63,6 +63,8 @@ class FlightEnv(gymnasium.Env[Observation, Any]):
         if render_mode is not None:
             raise InputError("The environment draws nothing. Leave `render_mode` out.")
         mission = self.mission = scenario if isinstance(scenario, Mission) else load_scenario(scenario)
+        if mission.surroundings is not None:
+            raise InputError(f"{mission.name}: the environment has no sensor, events or traffic. Remove those tables.")
         self._sorties, self._calm = mission.sorties, wind == "none"
         self._winds = [sortie.wind.vectors for sortie in self._sorties]
         owned = [Limits.of(sortie).controls for sortie in self._sorties]

@@ -41,11 +41,11 @@ class Referee:
         self._pass_waypoints(place)
         (x, y, level), landing = self._waypoints[-1], mission.landing
         over_pad = max(abs(place[0] - x), abs(place[1] - y)) <= landing.radius + SLACK
-        slow = max(abs(vx), abs(vy), -vz) <= landing.speed + SLACK and vz <= 0
+        slow = max(abs(vx), abs(vy), -vz) <= landing.speed + SLACK and vz <= SLACK
         last = self.heading == len(self._waypoints) - 1
         if last and over_pad and slow and level - SLACK <= place[2] <= mission.landing_ceiling + SLACK:
             return "landed"
-        dragged = mission.world.terrain is None and extent[5] <= SLACK and (vx or vy)
+        dragged = mission.world.terrain is None and extent[5] <= SLACK and math.hypot(vx, vy) > SLACK
         return "collision" if dragged else None
 
     def _pass_waypoints(self, place: list[float]) -> None:
