@@ -73,8 +73,9 @@ class Monitor:
             return None
         if math.isfinite(total):
             cause = max(used, key=lambda name: used[name] - self._budget[name])
+            size = math.ceil(min(1000 * used[cause], 1e12) - SLACK) / 1000  # up, so that it reads as an overrun
             why = (
-                f"at {spell(triple(list(position)))}: the {cause} came to {math.ceil(min(1000 * used[cause], 1e12) - SLACK) / 1000:.3f} m, "
+                f"at {spell(triple(list(position)))}: the {cause} came to {size:.3f} m, "
                 f"past the {self._budget[cause]:g} m that the margin allows for it"
             )
         else:
