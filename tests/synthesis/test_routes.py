@@ -64,6 +64,15 @@ def test_pads_on_roofs_beside_a_low_kerb(roof):
     assert heights.min() >= roof - 1e-9 and heights.max() < roof + 1
 
 
+@pytest.mark.parametrize("kerb", [0.1, 0.2, 0.45])
+@pytest.mark.parametrize("level", [2.29, 2.8])
+def test_a_far_pad_off_the_grid_with_kerbs_at_its_edge(level, kerb):
+    kerbs = [[54.94, 3, 0, 60, 27, level + kerb], [0, 17.5, 0, 20, 20, kerb]]
+    waypoints = [[8, 15, 0], [8, 15, 9], [52.44, 15.3, 9], [52.44, 15.3, level]]
+    mission = field([40, 3, 0, 60, 27, level], *kerbs, waypoints=waypoints)
+    assert mission.landing.radius == 2.5 and fly(mission, certified(mission).certificate, runs=20).landed == 20
+
+
 def test_heights_over_terrain_keep_to_both_limits():
     x = np.arange(90) + 0.5
     heights = np.repeat(np.clip(12 - 0.5 * np.abs(x - 45), 0, None)[:, None], 30, axis=1)

@@ -163,7 +163,9 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
     stretch, last = found.links[loss.thin].stretch, len(space.waypoints) - 1
     cramped = found.room < space.taste.want - 0.5
     cause: Cause
-    if stretch.heading == last and (stretch.arrives or not cramped):
+    # A last waypoint that is easy to pass is lost only because the landing cannot be steered into from there.
+    ample = stretch.heading == last - 1 and stretch.arrives and space.reach >= 1.5 * space.limits.spread.max()
+    if (stretch.heading == last and stretch.arrives) or (not cramped and (stretch.heading == last or ample)):
         cause, where, heading = "landing", mission.route.waypoints[-1], last
         reason = (
             f"The landing cannot be forced at {spell(where)}: {_kept_off(mission)}"

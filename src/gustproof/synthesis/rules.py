@@ -75,7 +75,7 @@ def landed(space: Space, scope: Scope) -> Region:
         math.floor((mission.landing.speed - margin) / mission.grid.speed + SLACK) for margin in mission.margin.velocity
     )
     ceiling = space.level(mission.landing_ceiling) - space.margin[2]
-    over_pad = _zone(scope, _on_pad(space, len(space.waypoints) - 1, scope), -_FAR, ceiling, (PLACE,))
+    over_pad = _zone(scope, _square(scope, space.waypoints[-1], space.pad_radius), -_FAR, ceiling, (PLACE,))
     return over_pad & Region.box(scope, (*scope.low[:3], -x, -y, -z), (*scope.high[:3], x, y, min(z, 0)))
 
 
@@ -85,23 +85,50 @@ def at_take_off(scope: Scope) -> Region:
 
 def _inside(space: Space, heading: int, scope: Scope, points: tuple[int, ...], sink: float = 0.0) -> Region:
     """The states with these points between the floor, lowered by `sink`, and the ceiling, and inside the sides."""
-    level, ceiling = space.heights(heading)
-    floor = np.array(level - sink)
-    if space.kind(heading) != "cruise":
-        kerb = space.kerb(heading) + space.margin[2] - sink
-        if kerb > math.ceil(2 * floor - 2 * SLACK) / 2 + SLACK:
-            # The funnel. An arc's three points differ in height by no more than the vertical speed. So an arc is
-            # either wholly over the pad's square or wholly above the surfaces that rise beside it.
-            speed = max(-scope.low[5], scope.high[5])
-            floor = np.where(_on_pad(space, heading, scope), floor, kerb + speed)
-    return _zone(scope, space.side_room(heading, *_half_cells(scope)) >= -SLACK, floor, ceiling, points)
+    floor, ceiling = space.heights(heading)
+    floor -= sink
+    sides = space.side_room(heading, *_half_cells(scope)) >= -SLACK
+    if space.kind(heading) == "cruise":
+        return _zone(scope, sides, floor, ceiling, points)
+    kerbs = space.kerbs(heading)
+    tops = kerbs[:, 5] + space.margin[2]
+    # The lattice level that a flight ends on clears the kerbs below it.
+    low = (tops < math.ceil(floor - SLACK) - 1e-6) & (space.kind(heading) == "descent")
+    inside = _zone(scope, sides, float(tops[low].max(initial=floor)), ceiling, points)
+    if low.all() or scope.low[2] + min(scope.low[5], 0) > tops.max() + 1 + max(-scope.low[5], scope.high[5]):
+        return inside
+    return inside & _funnel(space, heading, scope, points, kerbs[~low], float(tops.max()))
+
+
+def _funnel(space: Space, heading: int, scope: Scope, points: tuple[int, ...], kerbs: Floats, top: float) -> Region:
+    """States whose arcs are wholly above the kerbs, or wholly in the largest square round the pad without one."""
+    pad = space.cells(space.pad(heading))
+    half = np.maximum(kerbs[:, :2] - pad[:2], pad[:2] - kerbs[:, 3:5]).max(1).min()
+    square = _square(scope, pad, half - space.margin[:2])
+    if space.limits.gust[2]:
+        # An arc's three points differ in height by no more than the vertical speed.
+        above = top + max(-scope.low[5], scope.high[5])
+        return _zone(scope, np.ones_like(square), np.where(square, -_FAR, above), _FAR, points)
+    # Where the vertical speed is the vehicle's alone, it can cross the kerbs' height at a place. Then an arc is low
+    # only if its middle point is, and both of its states know that point: it is p + v of one and p of the next.
+    top = math.ceil(top - 0.5 - SLACK) + 0.5
+    z, vz = (
+        np.arange(scope.low[a], scope.high[a] + 1).reshape([-1 if a == b else 1 for b in range(6)]) for a in (2, 5)
+    )
+    allowed = Region.full(scope)
+    for point in (0, AHEAD) if AHEAD in points else (0,):
+        high = z + vz * point / 2 >= top
+        over_square = _zone(scope, square, -_FAR, _FAR, (point, PLACE))
+        allowed &= Region.from_mask(scope, high & (z + vz / 2 >= top)) | Region.from_mask(scope, ~high) & over_square
+    return allowed
 
 
 def dragging(space: Space, heading: int, scope: Scope) -> Region:
     """Level flight on the ground or on a pad. Sinking from there already puts p + v under the floor."""
-    surface = space.level(0.0 if space.kind(heading) == "cruise" else space.pad(heading)[2])
+    cruise = space.kind(heading) == "cruise"
+    surface = space.level(0.0 if cruise else space.pad(heading)[2])
     z = round(surface)
-    if abs(surface - z) > 1e-6 or (space.kind(heading) == "cruise" and space.mission.world.terrain is not None):
+    if abs(surface - z) > 1e-6 or (cruise and space.mission.world.terrain is not None):
         return Region.empty(scope)
     return Region.box(scope, (*scope.low[:2], z, *scope.low[3:5], 0), (*scope.high[:2], z, *scope.high[3:5], 0))
 
@@ -114,9 +141,9 @@ def _lifting(space: Space, scope: Scope) -> Region:
     return rising & _inside(space, 1, scope, (PLACE, AHEAD), sink=space.margin[2])
 
 
-def _on_pad(space: Space, heading: int, scope: Scope) -> np.ndarray:
-    (x, y), pad, radius = _half_cells(scope), space.cells(space.pad(heading)), space.pad_radius + SLACK
-    return np.asarray((np.abs(x - pad[0]) <= radius[0]) & (np.abs(y - pad[1]) <= radius[1]))
+def _square(scope: Scope, centre: Floats, half: Floats) -> np.ndarray:
+    x, y = _half_cells(scope)
+    return np.asarray((np.abs(x - centre[0]) <= half[0] + SLACK) & (np.abs(y - centre[1]) <= half[1] + SLACK))
 
 
 def _corner(scope: Scope) -> list[int]:

@@ -134,11 +134,12 @@ class Space:
         solids = np.concatenate([solids, touching(lids, low, high)])
         return self.cells(solids.reshape(-1, 2, 3)).reshape(-1, 6)
 
-    def kerb(self, heading: int) -> float:
-        """The top of the highest surface round a pad that needs no clearance, in cells."""
+    def kerbs(self, heading: int) -> Floats:
+        """The solids beside a pad that rise above it and yet need no clearance, as boxes in cells."""
         pad, mission = self.pad(heading), self.mission
         solids = solids_on(mission.world, pad, 2 * mission.route.reach + 1.0)
-        return self.level(solids[self._spared(heading, solids), 5].max(initial=pad[2]))
+        kerbs = solids[self._spared(heading, solids) & (solids[:, 5] > pad[2])]
+        return self.cells(kerbs.reshape(-1, 2, 3)).reshape(-1, 6)
 
     def _spared(self, heading: int, solids: Floats) -> np.ndarray:
         """Which solids need no clearance in a climb or descent. None of them is above the pad inside its square."""
