@@ -76,6 +76,7 @@ class Track:
     velocity: Floats
     control: Floats
     wind: Floats
+    clearance: Floats  # as the flight measured it, over each whole step
     mode: np.ndarray
     heading: Ints
     sortie: Ints
@@ -93,6 +94,6 @@ class Track:
         velocity = flight.velocity[at] + (control + wind) * (time - flight.time[at])[:, None]
         if flown.air is not None:
             wind, unit = flown.air[at], "m/s"
-        motion = time, flight.position_at(time + 1e-9), velocity, control, wind
+        motion = time, flight.position_at(time + 1e-9), velocity, control, wind, flight.clearance[at]
         states = flight.mode[at], flight.heading[at], flight.sortie[at]
         return cls(flown.label, flown.style, *motion, *states, flight.reason, flown.covered, unit)

@@ -42,10 +42,10 @@ class Flown:
 
 @dataclass(frozen=True, eq=False)
 class Tube:
-    """Everywhere that a certificate's flights can go, shown from one time until another."""
+    """Everywhere that the vehicle can go, shown from one time until another."""
 
     label: str  # layers of one label share one switch
-    certificate: Certificate
+    reach: Certificate | Floats  # a certificate, or boxes (n, 6) that hold its flights
     during: tuple[float, float] = ALWAYS
     colour: str = TUBE
 
@@ -58,6 +58,16 @@ class Obstacles:
     boxes: Floats  # (n, 6)
     during: tuple[float, float] = ALWAYS
     colour: str = "#e0654a"
+
+
+@dataclass(frozen=True, eq=False)
+class Reroute:
+    """Waypoints that replace the rest of the filed route, shown from one time until another."""
+
+    label: str
+    waypoints: Floats  # (n, 3)
+    during: tuple[float, float] = ALWAYS
+    colour: str = "#be185d"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,4 +112,4 @@ class Finding:
     alarm: bool = False
 
 
-Layer = Flown | Tube | Obstacles | Traffic | Event | Chart | Finding
+Layer = Flown | Tube | Obstacles | Reroute | Traffic | Event | Chart | Finding

@@ -13,7 +13,7 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from gustproof.arrays import Floats
 from gustproof.report import plan
-from gustproof.report.layers import GOAL, Obstacles, Style, Traffic
+from gustproof.report.layers import GOAL, Style
 from gustproof.report.scene import Scene
 
 MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D"}
@@ -22,12 +22,16 @@ HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.2, foreground="white")]
 LETTER = 7.5  # points
 
 
+def line(style: Style) -> dict[str, Any]:
+    dashes = plan.DASHES[style.dash]
+    return {"color": style.colour, "linewidth": 1.1, "linestyle": (0, dashes) if dashes else "-"}
+
+
 def flight(style: Style, samples: int) -> dict[str, Any]:
     """A flight's line, with a few of its markers so that it is told apart in grey too."""
-    dashes, every = plan.DASHES[style.dash], max(samples // 7, 1)
-    line = {"color": style.colour, "linewidth": 1.1, "linestyle": (0, dashes) if dashes else "-"}
+    every = max(samples // 7, 1)
     marker = {"marker": MARKERS[style.marker], "markersize": 4, "markeredgecolor": "white", "markeredgewidth": 0.4}
-    return line | marker | {"markevery": (every * (1 + list(MARKERS).index(style.marker)) // 5, every)}
+    return line(style) | marker | {"markevery": (every * (1 + list(MARKERS).index(style.marker)) // 5, every)}
 
 
 def waypoints(axes: Axes, scene: Scene, places: Floats, avoid: Floats, low: Floats, high: Floats) -> None:
@@ -51,12 +55,14 @@ def legend(figure: Figure, scene: Scene, *, spatial: bool, more: Mapping[str, Ar
     """One row under the figure, or two if there is much to name."""
     shown = scene.tracks[: None if spatial else len(scene.altitude.lines) if scene.altitude else 0]
     keys: dict[str, Artist] = {t.label: Line2D([], [], **flight(t.style, 1)) for t in shown}
-    for tube in scene.tubes if spatial else scene.tubes[:1]:
+    for tube in (
+        scene.tubes if spatial else scene.tubes[: int(bool(scene.altitude and scene.altitude.band is not None))]
+    ):
         keys[tube.layer.label if spatial else "All winds"] = Patch(facecolor=tube.layer.colour, alpha=0.55)
     if spatial:
         keys["Route as filed"] = Line2D([], [], **FILED)
-        keys |= {each.label: Patch(facecolor=each.colour) for each in scene.every(Obstacles)}
-        keys |= {each.label: Line2D([], [], color=each.colour, linestyle=":") for each in scene.every(Traffic)}
+        keys |= {each.label: Patch(facecolor=each.colour) for each in plan.obstacles(scene)}
+        keys |= {label: Line2D([], [], **line(style)) for label, _, style in plan.asides(scene)}
         if len(scene.goals):
             keys["Leg goals"] = Patch(facecolor=(GOAL, 0.15), edgecolor=GOAL)
         if scene.trouble is not None:

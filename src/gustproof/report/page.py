@@ -15,7 +15,7 @@ from gustproof.flight import Flights
 from gustproof.mission import Mission
 from gustproof.report.layers import Event, Finding, Layer, Style
 from gustproof.report.payload import encode
-from gustproof.report.plan import INK, plan_svg, stroke
+from gustproof.report.plan import INK, asides, obstacles, plan_svg, stroke
 from gustproof.report.scene import Scene, compose
 from gustproof.report.slices import Slices, value_slices
 
@@ -112,6 +112,8 @@ def _list(title: str, sentences: Sequence[str]) -> str:
 def _key(scene: Scene) -> str:
     lines = {"Route as filed": stroke(Style(INK, "dash"), 1)}
     lines |= {tube.layer.label: f'{stroke(Style(tube.layer.colour), 9)} opacity=".6"' for tube in scene.tubes}
+    lines |= {each.label: stroke(Style(each.colour), 9) for each in obstacles(scene)}
+    lines |= {label: stroke(style, 1.5) for label, _, style in asides(scene)}
     lines |= {track.label: stroke(track.style, 2) for track in scene.tracks}
     return "".join(
         f'<span><svg width="26" height="10"><path d="M0 5h26" {paint}/></svg>{escape(label)}</span>'

@@ -18,7 +18,7 @@ import numpy as np
 from gustproof.arrays import Floats
 from gustproof.report import solids
 from gustproof.report.course import Track
-from gustproof.report.layers import ALWAYS, GOAL, RANDOM_WIND, SCOPE, Event, Obstacles, Style, Traffic
+from gustproof.report.layers import ALWAYS, GOAL, RANDOM_WIND, SCOPE, Event, Obstacles, Reroute, Style, Traffic
 from gustproof.report.mesh import EDGE, GRID, GROUND, Mesh, tints
 from gustproof.report.plan import DASHES, INK, grid_lines, grid_step
 from gustproof.report.profiles import Profile
@@ -76,6 +76,7 @@ class _Writer:
             "origin": self.origin.tolist(),
             "size": (np.array([*extent[3:5], top]) - self.origin).tolist(),
             "gridStep": grid_step(extent),
+            "length": float(scene.course[-1].distance[-1]),
             "cell": scene.mission.grid.cell,
             "clearance": scene.mission.vehicle.clearance,
             "eye": scene.scenery.eye.tolist(),
@@ -83,7 +84,8 @@ class _Writer:
             "route": self.places(thinned(scene.route, 600)),
             "trouble": scene.trouble and self.place(scene.trouble),
             "waypoints": [
-                {"label": each.label, "at": self.place(each.where), "station": each.station} for each in scene.waypoints
+                {"label": each.label, "at": self.place(each.where), "station": each.station, "passed": each.passed}
+                for each in scene.waypoints
             ],
             "dashes": DASHES,
             "switches": list(self.switches.values()),
@@ -178,6 +180,9 @@ class _Writer:
             self.lines(WAYPOINTS, waypoints[None], INK, 1.5)
             square = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0), (-1, -1, 0)]) * radius
             self.lines(WAYPOINTS, waypoints[[0, -1], None] + square + (0, 0, 0.05), INK, 3)
+
+        for each in self.scene.every(Reroute):
+            self.lines(self.switch(each.label, each.colour, "line"), each.waypoints[None], each.colour, 3, each.during)
 
     def ground(self) -> None:
         scenery, extent = self.scene.scenery, self.scene.scenery.extent

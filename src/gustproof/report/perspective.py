@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from gustproof.arrays import Floats
 from gustproof.report import marks, plan, solids
-from gustproof.report.layers import GOAL, Obstacles, Traffic
+from gustproof.report.layers import GOAL
 from gustproof.report.mesh import EDGE, GRID, GROUND, SHADOW, Mesh, colours, normals, tints
 from gustproof.report.scene import Scene
 
@@ -51,7 +51,7 @@ def draw_view(axes: Axes, scene: Scene, view: Projection) -> None:
     axes.set_axis_off()
     _ground(axes, scene, view)
     floor, meshes = scenery.extent[2], [scenery.buildings]
-    for each in scene.every(Obstacles):
+    for each in plan.obstacles(scene):
         faces = solids.faces(each.boxes, floor)
         meshes.append(solids.lit(faces, scenery.sun, floor, scenery.extent[5], tints(each.colour)))
     pieces = [_tiles(mesh, view) for mesh in meshes] + [_edges(scenery.edges, view)]
@@ -69,8 +69,8 @@ def draw_view(axes: Axes, scene: Scene, view: Projection) -> None:
         _add(axes, corners, facecolors=(GOAL, 0.05), edgecolors=(GOAL, 0.35), linewidths=0.4)
     for sortie in scene.mission.sorties:
         axes.plot(*view(sortie.route.waypoints).T[:2], **marks.FILED)
-    for traffic in scene.every(Traffic):
-        axes.plot(*view(traffic.position).T[:2], color=traffic.colour, linestyle=":", linewidth=1.2)
+    for _, points, style in plan.asides(scene):
+        axes.plot(*view(points).T[:2], **marks.line(style))
     for track in scene.tracks:
         flat, hidden = view(track.position)[:, :2], scenery.skyline.hides(track.position, view.eye)
         axes.plot(*flat.T, color=track.style.colour, linewidth=0.6, alpha=0.4)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gustproof.arrays import Floats
 from gustproof.report import solids
-from gustproof.report.layers import GOAL, Obstacles, Style, Traffic
+from gustproof.report.layers import GOAL, Obstacles, Reroute, Style, Traffic
 from gustproof.report.mesh import GROUND, TERRAIN, colours
 from gustproof.report.relief import lighting
 from gustproof.report.scene import Scene
@@ -36,6 +36,23 @@ def roofs(scene: Scene, box: Floats) -> tuple[Floats, float]:
     """The obstacles in a frame from the lowest top to the highest, and the height at which their colour ends."""
     boxes = solids.crop(scene.scenery.boxes, box)
     return boxes[np.argsort(boxes[:, 5])], float(boxes[:, 5].max(initial=box[2] + 1))
+
+
+def footprints(scene: Scene) -> dict[str, Floats]:
+    """The tubes from above, as flat boxes by colour."""
+    colours = dict.fromkeys(tube.layer.colour for tube in scene.tubes)
+    return {c: np.vstack([tube.voxels.footprint() for tube in scene.tubes if tube.layer.colour == c]) for c in colours}
+
+
+def obstacles(scene: Scene) -> list[Obstacles]:
+    """The added obstacles of a still picture. A box that changes its look is drawn as it ends."""
+    return list({each.boxes.tobytes(): each for each in scene.every(Obstacles)}.values())
+
+
+def asides(scene: Scene) -> list[tuple[str, Floats, Style]]:
+    """The labelled lines that are no flights: traffic's tracks, and routes given later."""
+    lines = [(each.label, each.position, Style(each.colour, "dot")) for each in scene.every(Traffic)]
+    return lines + [(each.label, each.waypoints, Style(each.colour, "dashdot")) for each in scene.every(Reroute)]
 
 
 def relief_image(scene: Scene, box: Floats) -> tuple[Floats, Floats] | None:
@@ -139,12 +156,11 @@ def plan_svg(scene: Scene) -> str:
     for each in np.unique(level):
         colour = (colours(ROOFS, each / LEVELS) * 255).astype(np.uint8).tobytes().hex()
         inside.append(rectangles(boxes[level == each], f'fill="#{colour}" stroke="#{colour}" stroke-width=".3"'))
-    inside += [rectangles(each.boxes, f'fill="{escape(each.colour)}"') for each in scene.every(Obstacles)]
+    inside += [rectangles(each.boxes, f'fill="{escape(each.colour)}"') for each in obstacles(scene)]
     inside.append(rectangles(scene.goals, f'fill="{GOAL}" fill-opacity=".12" stroke="{GOAL}" stroke-width=".7"'))
-    for tube in scene.tubes:
-        inside.append(rectangles(tube.voxels.footprint(), f'fill="{escape(tube.layer.colour)}" opacity=".6"'))
+    inside += [rectangles(flat, f'fill="{escape(colour)}" opacity=".6"') for colour, flat in footprints(scene).items()]
     inside += [line(sortie.route.waypoints, stroke(Style(INK, "dash"), 0.9)) for sortie in scene.mission.sorties]
-    inside += [line(each.position, stroke(Style(each.colour, "dot"), 1.5)) for each in scene.every(Traffic)]
+    inside += [line(points, stroke(style, 1.5)) for _, points, style in asides(scene)]
     inside += [line(thinned(track.position, 1200), stroke(track.style, 1.7)) for track in scene.tracks]
     if scene.trouble is not None:
         x, y = paper(np.array(scene.trouble))

@@ -55,14 +55,14 @@ class Profile:
 
 
 def courses(mission: Mission, certificate: Certificate | None, tracks: Sequence[Track]) -> list[Course]:
-    """For each sortie the still-air flight; without a certificate the first flight, or else the filed route."""
+    """For each sortie the still-air flight; without a certificate the last flight given, or else the filed route."""
     found: list[Course] = []
     for number, sortie in enumerate(mission.sorties):
         points = sortie.route.waypoints
         if certificate is not None:
             points = certificate.sorties[number].places[still_air_rows(certificate.sorties[number])]
-        elif tracks and (tracks[0].sortie == number).any():
-            points = tracks[0].position[tracks[0].sortie == number]
+        elif tracks and (tracks[-1].sortie == number).any():
+            points = tracks[-1].position[tracks[-1].sortie == number]
         found.append(Course.through(points, found[-1].distance[-1] if found else 0.0))
     return found
 
@@ -110,8 +110,11 @@ def build_profiles(
         stations, clearance = np.zeros((2, len(track.time)))
         for index, (sortie, course) in enumerate(zip(mission.sorties, lines, strict=True)):
             if (own := track.sortie == index).any():
-                stations[own] = course.follow(track.position[own], 5)
+                itself = np.array_equal(course.points, track.position[own])
+                stations[own] = course.distance if itself else course.follow(track.position[own], 5)
                 clearance[own] = _clearance(sortie, track.position[own], track.heading[own])
+        if not track.covered:  # it may have met what the map does not show, or be wider than a point
+            clearance = track.clearance
         speed = np.hypot(*track.velocity[:, :2].T)
         series = clearance, speed, _height(mission.world, track.position), track.position[:, 2]
         for quantity, values in enumerate(series):

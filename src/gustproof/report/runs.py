@@ -1,5 +1,8 @@
 """Simulated flights, and a losing play, as layers."""
 
+import itertools
+import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,29 +10,42 @@ import numpy as np
 from gustproof.arrays import triple
 from gustproof.flight import Flight, Flights
 from gustproof.flight.tracked import TrackedFlights
+from gustproof.online.results import OnlineFlight
 from gustproof.report.layers import (
     AIRFRAME,
     QUASI_STATIONARY,
     RANDOM_WIND,
     STILL_AIR,
+    TUBE,
     WORST_WIND,
     Chart,
     Event,
     Finding,
     Flown,
     Layer,
+    Obstacles,
+    Reroute,
+    Style,
+    Traffic,
+    Tube,
 )
 
 if TYPE_CHECKING:
     from gustproof.synthesis.result import Witness
 
+TUBES = {"route": ("Certified tube", TUBE), "hold": ("Hold", "#38a3e8"), "evasion": ("Evasion", "#4cc26a")}
+
 
 def flight_layers(flights: Flights) -> list[Layer]:
     """The flights to compare, then the critical run, and an alarm if that did not land."""
     critical = flights.critical
+
+    def flown(label: str, flight: Flight, style: Style) -> Flown:
+        return Flown(label, flight, style, covered=flight.landed and not isinstance(flight, OnlineFlight))
+
     layers: list[Layer] = [
-        Flown("Still air", flights.still_air, STILL_AIR, covered=flights.still_air.landed),
-        Flown("Worst wind", flights.worst_wind, WORST_WIND, covered=flights.worst_wind.landed),
+        flown("Still air", flights.still_air, STILL_AIR),
+        flown("Worst wind", flights.worst_wind, WORST_WIND),
     ]
     if (quasi_stationary := getattr(flights, "quasi_stationary", None)) is not None:
         layers.insert(1, Flown("Quasi-stationary", quasi_stationary, QUASI_STATIONARY))
@@ -37,9 +53,14 @@ def flight_layers(flights: Flights) -> list[Layer]:
         layers += _airframe(flights)
     elif flights.wind == "none":
         layers.append(layers.pop(0))
+    elif flights.wind == "custom":
+        layers.append(Flown("Given wind", critical, RANDOM_WIND))
     elif flights.wind != "worst":
-        label = f"{flights.wind.replace('custom', 'given').capitalize()} wind"
-        layers.append(Flown(label, critical, RANDOM_WIND, covered=critical.landed and flights.wind != "custom"))
+        layers.append(flown(f"{flights.wind.capitalize()} wind", critical, RANDOM_WIND))
+    if isinstance(critical, OnlineFlight):
+        # Each flight meets events at its own places, so only the one whose tubes are shown can be played with them.
+        (played,) = (each for each in layers[-1:] if isinstance(each, Flown))
+        layers = [replace(played, flight=critical), *_in_flight(critical)]
     if not critical.landed:
         layers.append(Finding(f"A simulated flight did not land. {critical.reason}", alarm=True))
     return layers
@@ -60,6 +81,34 @@ def _airframe(flights: TrackedFlights) -> list[Layer]:
     if run.alarm is not None:
         layers.append(Event(run.alarm.time, run.alarm.reason, triple(run.alarm.position), alarm=True))
     return layers
+
+
+def _in_flight(run: OnlineFlight) -> list[Layer]:
+    layers: list[Layer] = []
+    starts = [-math.inf, *(tube.time for tube in run.tubes[1:]), math.inf]
+    for tube, during in zip(run.tubes, itertools.pairwise(starts), strict=False):
+        layers.append(Tube(TUBES[tube.kind][0], tube.boxes, during, TUBES[tube.kind][1]))
+    for before, tube in itertools.pairwise(run.tubes):
+        if not np.array_equal(before.waypoints, tube.waypoints) and _sortie(run, before.time) == _sortie(
+            run, tube.time
+        ):
+            layers.append(Reroute("New route", tube.waypoints, (tube.time, math.inf)))
+    for each in run.obstacles:
+        known = max(min(each.known, each.gone), each.appeared)
+        if each.appeared < known:
+            layers.append(Obstacles("Not yet seen", each.box[None], (each.appeared, known), "#e3c9c2"))
+        if known < each.gone:
+            layers.append(Obstacles("Unmapped obstacles", each.box[None], (known, each.gone)))
+    layers += [Traffic("Traffic", mover.track[:, 0], mover.track[:, 1:], mover.extent) for mover in run.traffic]
+    for notice in run.log:
+        if notice.kind not in ("solving", "guaranteed", "landed"):
+            text = f"{notice.kind.capitalize()}: {notice.text}".rstrip(": ")
+            layers.append(Event(notice.time, text, alarm=notice.kind == "lost"))
+    return layers
+
+
+def _sortie(run: Flight, time: float) -> int:
+    return int(run.sortie[np.searchsorted(run.time, time, "right") - 1])
 
 
 def losing_play(witness: "Witness", heading: int | None, step: float) -> Flown:

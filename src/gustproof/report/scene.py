@@ -1,5 +1,6 @@
 """Everything that a picture shows, worked out once. The page and the figures both draw a Scene."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from gustproof.arrays import Floats, Triple
+from gustproof.certificate import Certificate
 from gustproof.errors import InputError
 from gustproof.flight import Flights
 from gustproof.mission import Mission
@@ -17,7 +19,7 @@ from gustproof.report.mesh import Mesh
 from gustproof.report.profiles import Profile, build_profiles, courses, waypoint_stations
 from gustproof.report.runs import flight_layers, losing_play
 from gustproof.report.scenery import Scenery, build_scenery, thinned
-from gustproof.report.tube import Voxels, surface, voxels
+from gustproof.report.tube import Voxels, box_voxels, surface, voxels
 
 if TYPE_CHECKING:
     from gustproof.synthesis.result import LegReport, Synthesis
@@ -38,6 +40,7 @@ class Waypoint:
     label: str
     where: Floats
     station: float  # m along the route
+    passed: bool  # False if the flight turned off or ended before it
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +81,9 @@ def compose(
     whole = [Track.of(flown, step) for flown in _every(layers, Flown)]
     plays, certificate, trouble = [], None, None
     if synthesis.guaranteed:
-        certificate, said = synthesis.certificate, words.guaranteed(mission, synthesis, flights)
-        if not _every(layers, Tube):
+        said = words.guaranteed(mission, synthesis, flights)
+        if not _every(layers, Tube):  # otherwise other courses were flown, which this certificate does not describe
+            certificate = synthesis.certificate
             layers.append(Tube("Certified tube", certificate))
     else:
         said, trouble = words.unguaranteed(mission, synthesis, flights), synthesis.where
@@ -127,18 +131,22 @@ def _other_runs(flights: Flights) -> tuple[Floats, ...]:
 
 
 def _waypoints(mission: Mission, lines: Sequence[Course]) -> tuple[Waypoint, ...]:
-    several, stations = len(mission.sorties) > 1, iter(waypoint_stations(mission, lines))
-    return tuple(
-        Waypoint(f"{f'{number}.' * several}{index}", point, next(stations))
-        for number, sortie in enumerate(mission.sorties, 1)
-        for index, point in enumerate(sortie.route.waypoints)
-    )
+    several, stations, found = len(mission.sorties) > 1, iter(waypoint_stations(mission, lines)), []
+    for number, (sortie, line) in enumerate(zip(mission.sorties, lines, strict=True), 1):
+        near = 2 * (sortie.route.reach + sortie.landing.radius) + sortie.landing.height
+        for index, (point, station) in enumerate(zip(sortie.route.waypoints, stations, strict=False)):
+            passed = math.dist(line.at(np.array([station]))[0], point) <= near
+            found.append(Waypoint(f"{f'{number}.' * several}{index}", point, station, passed))
+    return tuple(found)
 
 
 def _tubes(mission: Mission, tubes: Sequence[Tube], sun: Floats) -> tuple[DrawnTube, ...]:
-    rows, drawn = sum(len(table) for tube in tubes for table in tube.certificate.sorties), []
+    drawn, share = [], 1 / max(len(tubes) / 2, 1)
     for tube in tubes:
-        for number, table in enumerate(tube.certificate.sorties):
-            found = voxels(mission.sorties[min(number, len(mission.sorties) - 1)], table, len(table) / rows)
-            drawn.append(DrawnTube(tube, found, surface(found, sun, tube.colour)))
+        if isinstance(tube.reach, Certificate):
+            pairs, rows = zip(mission.sorties, tube.reach.sorties, strict=False), sum(map(len, tube.reach.sorties))
+            parts = [voxels(sortie, table, share * len(table) / rows) for sortie, table in pairs]
+        else:
+            parts = [box_voxels(mission, tube.reach, share)] if len(tube.reach) else []
+        drawn += [DrawnTube(tube, part, surface(part, sun, tube.colour)) for part in parts]
     return tuple(drawn)

@@ -11,7 +11,7 @@ from matplotlib.path import Path
 from gustproof.arrays import Floats
 from gustproof.report import marks, plan
 from gustproof.report.course import Course
-from gustproof.report.layers import GOAL, TUBE, Obstacles, Traffic
+from gustproof.report.layers import GOAL, TUBE
 from gustproof.report.mesh import GROUND
 from gustproof.report.perspective import MAX_VECTORS, Projection, draw_view
 from gustproof.report.scene import Scene
@@ -32,16 +32,16 @@ def plan_view(scene: Scene) -> Figure:
         roofs.set(edgecolor="face", linewidth=0.15, rasterized=len(boxes) > MAX_VECTORS)
         axes.add_collection(roofs)
         figure.colorbar(roofs, axes.inset_axes((1.025, 0, 0.025, 1)), label="Top of obstacle (m)")
-    for each in scene.every(Obstacles):
+    for each in plan.obstacles(scene):
         _fill(axes, each.boxes, each.colour, 1)
-    for tube in scene.tubes:
-        _fill(axes, tube.voxels.footprint(), tube.layer.colour, 0.55)
+    for colour, footprint in plan.footprints(scene).items():
+        _fill(axes, footprint, colour, 0.55)
     paint = {"facecolors": (GOAL, 0.1), "edgecolors": (GOAL, 0.6), "linewidths": 0.5}
     axes.add_collection(PolyCollection(list(scene.goals[:, OUTLINE]), **paint))  # type: ignore[arg-type]
     for sortie in scene.mission.sorties:
         axes.plot(*sortie.route.waypoints.T[:2], **marks.FILED)
-    for traffic in scene.every(Traffic):
-        axes.plot(*traffic.position.T[:2], color=traffic.colour, linestyle=":", linewidth=1.2)
+    for _, points, style in plan.asides(scene):
+        axes.plot(*points.T[:2], **marks.line(style))
     for track in scene.tracks:
         axes.plot(*track.position.T[:2], **marks.flight(track.style, len(track.time)))
     if scene.trouble is not None:
@@ -85,7 +85,7 @@ def height_profile(scene: Scene) -> Figure:
         marks.trouble(axes, np.array([station, scene.trouble[2]]))
     stations: list[float] = []
     names = []
-    for waypoint in scene.waypoints:
+    for waypoint in (each for each in scene.waypoints if each.passed):
         axes.plot(waypoint.station, waypoint.where[2], "o", color=plan.INK, markersize=2.6, clip_on=False)
         if not stations or waypoint.station - stations[-1] > along[-1] * (0.008 + 0.011 * len(waypoint.label)):
             stations.append(waypoint.station)

@@ -10,7 +10,7 @@ from gustproof.arrays import Bools, Floats, Ints
 from gustproof.certificate import Certificate
 from gustproof.mission import Mission
 from gustproof.report.mesh import Mesh, normals, tints
-from gustproof.report.solids import FACES, OUTWARDS, fuse
+from gustproof.report.solids import FACES, OUTWARDS, fuse, spread
 
 MAX_SAMPLES = 9_000_000
 MAX_FACES = 70_000
@@ -74,7 +74,26 @@ def voxels(mission: Mission, certificate: Certificate, share: float = 1.0) -> Vo
             batches += np.array_split(rows[np.argsort(start[rows, spans.argmax()])], 2)
         else:
             keys.append(_crossed(terms[rows], flying[rows], winds / size / 2, int(pace[rows].max() / size) + 2, grown))
-    found = Voxels(certificate.origin, size * certificate.cell, _distinct(np.concatenate(keys)))
+    return _affordable(Voxels(certificate.origin, size * certificate.cell, _distinct(np.concatenate(keys))), share)
+
+
+def box_voxels(mission: Mission, boxes: Floats, share: float = 1.0) -> Voxels:
+    """The same for a tube that is given as boxes."""
+    origin, size, margin = mission.route.waypoints[0], mission.grid.cell / 2, mission.margin.per_axis
+    while np.prod((boxes[:, 3:] - boxes[:, :3] + 2 * margin) / size + 1, 1).sum() > max(
+        MAX_SAMPLES * share / 6, 8 * len(boxes)
+    ):
+        size *= 2
+    first, last = (
+        np.rint((corner - origin) / size).astype(np.int64) for corner in (boxes[:, :3] - margin, boxes[:, 3:] + margin)
+    )
+    box, index = spread((sides := last - first + 1).prod(1))
+    column, z = np.divmod(index, sides[box, 2])
+    inside = first[box] + np.column_stack([*np.divmod(column, sides[box, 1]), z])
+    return _affordable(Voxels(origin, size, _distinct(_pack(inside))), share)
+
+
+def _affordable(found: Voxels, share: float) -> Voxels:
     while found.exposed().sum() > max(MAX_FACES * share, 500):
         found = found.coarser()
     return found

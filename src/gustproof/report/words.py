@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Literal
 
@@ -10,6 +10,7 @@ from gustproof.arrays import spell
 from gustproof.check import statement
 from gustproof.flight import Flights
 from gustproof.mission import Mission
+from gustproof.online.results import OnlineFlights
 
 if TYPE_CHECKING:
     from gustproof.synthesis.result import Certified, Refused, Synthesis
@@ -18,6 +19,7 @@ CONTROLLER = (
     "The guarantee is the controller's. It holds for a vehicle that applies the certificate's control at every step. "
     "It does not cover flying the original waypoints, or any path drawn here, with another controller."
 )
+AS_FILED = "This statement is about the map and route as filed. It covers no later change, and no traffic."
 UNCOVERED = "Nothing here covers flying the original waypoints either."
 CAUSES = {
     "blocked": "the route is blocked",
@@ -66,7 +68,7 @@ def guaranteed(mission: Mission, certified: "Certified", flights: Flights | None
         ("Certificate", f"{rows:,} states", f"solved in {certified.seconds:.1f} s"),
         *flown(flights),
     ]
-    return Words(
+    plain = Words(
         "good",
         f"Guaranteed to land within {said.latest_landing:g} s",
         f"Whatever the wind does within its bound, the controller passes every waypoint, keeps {said.clearance:g} m "
@@ -78,6 +80,19 @@ def guaranteed(mission: Mission, certified: "Certified", flights: Flights | None
         said.assumptions,
         hashes=said.hashes,
         command=f"gustproof check certificate.npz {scenario_argument(mission)}",
+    )
+    if not isinstance(flights, OnlineFlights):
+        return plain
+    ends = [f"{flights.count(end):,} {end}" for end in ("held", "lost") if flights.count(end)]
+    broken = sum(run.broken_promise for run in flights.runs)
+    return replace(
+        plain,
+        tone="bad" if broken else "good",
+        headline=", ".join([f"{flights.landed:,} of {len(flights):,} landed", *ends]) + ", through changes in flight",
+        lead=f"As filed, the route is guaranteed to land within {said.latest_landing:g} s. Each change in flight needs a "
+        f"new certificate. {f'{broken:,}' if broken else 'None'} of the flights lost clearance while it held one.",
+        facts=(("As filed", *facts[0][1:]), *facts[1:]),
+        scope=f"{AS_FILED} {CONTROLLER}",
     )
 
 

@@ -10,7 +10,7 @@ class Profile {
   constructor(profile) {
     Object.assign(this, profile, { plot: make("div"), cursor: make("i", { hidden: !data.tracks.length }) });
     const ends = profile.lines.map((line) => line.along.at(-1));
-    this.end = Math.max(...(profile.timed ? ends : [data.waypoints.at(-1).station]), 1e-3);
+    this.end = Math.max(...(profile.timed ? ends : [data.length]), 1e-3);
     const heading = make("h3", {}, profile.title, make("span", {}, `, ${profile.unit}`));
     this.node = make("div", { className: "chart" }, heading, this.plot, this.cursor);
   }
@@ -56,7 +56,7 @@ class Profile {
     }));
     const room = (this.end * 24) / this.plot.clientWidth;
     let last = -Infinity;
-    for (const { label, station } of this.timed ? [] : data.waypoints) {
+    for (const { label, station } of this.timed ? [] : data.waypoints.filter((each) => each.passed)) {
       const upright = { x0: station, x1: station, y0: 0, y1: 1, yref: "paper" };
       shapes.push({ type: "line", ...upright, layer: "below", line: { color: "#d5dae1", width: 1 } });
       if (station - last < room) continue;
