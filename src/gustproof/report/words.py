@@ -89,7 +89,7 @@ def guaranteed(mission: Mission, certified: "Certified", flights: Flights | None
         plain,
         tone="bad" if broken else "good",
         headline=", ".join([f"{flights.landed:,} of {len(flights):,} landed", *ends]) + ", through changes in flight",
-        lead=f"As filed, the route is guaranteed to land within {said.latest_landing:g} s. Each change in flight needs a "
+        lead=f"As filed, the route is guaranteed to land within {said.latest_landing:g} s. Each change needs a "
         f"new certificate. {f'{broken:,}' if broken else 'None'} of the flights lost clearance while it held one.",
         facts=(("As filed", *facts[0][1:]), *facts[1:]),
         scope=f"{AS_FILED} {CONTROLLER}",
