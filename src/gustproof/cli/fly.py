@@ -51,7 +51,6 @@ def command(
     from gustproof.flight.winds import WINDS
     from gustproof.links.vehicle import fly_vehicle, require_margin
     from gustproof.online import OnlineFlights, fly_online
-    from gustproof.report import write_report
 
     if vehicle not in ("point", "rotorpy"):
         raise InputError(f"--vehicle is {vehicle!r}. Choose point or rotorpy.")
@@ -98,8 +97,7 @@ def command(
         if isinstance(flights, OnlineFlights):  # the statement is about the route as filed, which may not be flown
             lines = [*describe(flights), *flying_on.describe(flights)]
     write_text(out / "summary.json", to_json(summary) + "\n")
-    write_report(out / "report.html", mission, synthesis, flights)
-    lines.append(f"Open {out / 'report.html'} to see it.")
+    lines.append(solve.write_page(out, options.as_typed(scenario, maps, route, keys), mission, synthesis, flights))
     output.finish(summary["outcome"] == "landed", summary, lines, as_json=as_json)
 
 

@@ -74,6 +74,13 @@ def read_changes(maps: list[str] | None, route: str | None, keys: list[str] | No
     return changes
 
 
+def as_typed(scenario: str | None, maps: list[str] | None, route: str | None, keys: list[str] | None) -> list[str]:
+    """The arguments that name this scenario to another command."""
+    given = ("--map", maps or []), ("--route", [route] if route else []), ("--set", keys or [])
+    flags = [word for flag, values in given for value in values for word in (flag, value)]
+    return flags if scenario is None else [f"./{scenario}" if scenario.startswith("-") else scenario, *flags]
+
+
 def read_mission(scenario: str | None, changes: Mapping[str, Any] | None = None) -> "Mission":
     """Load a scenario, and tell the user what was added or changed in reading it."""
     from gustproof.scenario import load_scenario

@@ -1,5 +1,6 @@
 """`gustproof solve`: a certificate, or the reason why there is none."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import lru_cache
@@ -14,6 +15,7 @@ from gustproof.files import remove
 if TYPE_CHECKING:
     from gustproof.certificate import Certificate
     from gustproof.check import Statement
+    from gustproof.flight import Flights
     from gustproof.mission import Mission
     from gustproof.synthesis.result import Synthesis
 
@@ -50,10 +52,7 @@ def command(
     if stoppable is not None:
         lines += [*flying_on.describe_stops(mission, stoppable), f"Wrote {out / flying_on.STOPS}."]
     if report or not synthesis.guaranteed:
-        from gustproof.report import write_report
-
-        write_report(out / "report.html", mission, synthesis)
-        lines.append(f"Open {out / 'report.html'} to see it.")
+        lines.append(write_page(out, options.as_typed(scenario, maps, route, keys), mission, synthesis))
     output.finish(synthesis.guaranteed, summary(mission, synthesis), lines, as_json=as_json)
 
 
@@ -88,6 +87,17 @@ def keep(out: Path, synthesis: "Synthesis") -> None:
         remove(out / name)
     if synthesis.guaranteed:
         synthesis.certificate.save(out / CERTIFICATE)
+
+
+def write_page(
+    out: Path, arguments: list[str], mission: "Mission", synthesis: "Synthesis", flights: "Flights | None" = None
+) -> str:
+    """Write the report, with a command that checks it from this folder, and return the line that points to it."""
+    from gustproof.report import write_report
+
+    verb = ["check", str(out / CERTIFICATE)] if synthesis.guaranteed else ["solve"]
+    write_report(out / "report.html", mission, synthesis, flights, command=shlex.join(["gustproof", *verb, *arguments]))
+    return f"Open {out / 'report.html'} to see it."
 
 
 @lru_cache(maxsize=1)  # the summary and the verdict both need it
