@@ -26,7 +26,7 @@ TRIP = {
         [0, 30, 12],
         [0, 30, 0],
     ],
-    "route.stops": [{"waypoint": 4, "land": True}],
+    "route.stops": [{"waypoint": 4, "land": True}, {"waypoint": 6, "hover": 3}],
     "vehicle.tracking_margin": 0.5,
 }
 
@@ -65,6 +65,7 @@ def test_a_written_path_reads_back_the_same(ending, elevation, solved, tmp_path)
     written = [(*HOME.to_metres(fix.x, fix.y), fix.height) for fix in still_air_track(mission, certificate).fixes]
     again = gustproof.load_scenario(None, MAP | {"route.file": path})
     np.testing.assert_allclose(again.settings["route"]["waypoints"], written, atol=1e-3)
+    assert [seconds for _, seconds in again.onward.route.hovers] == [3] * (ending in ("plan", "waypoints"))
     pads = [sortie.route.waypoints[[0, -1]] for sortie in again.sorties]
     np.testing.assert_allclose(pads, [[[0, 0, 0], [45, 30, 6]], [[45, 30, 6], [0, 30, 0]]], atol=1e-3)
 
@@ -84,12 +85,11 @@ def test_pymavlink_reads_the_wpl_file(solved, tmp_path):
     loader = pytest.importorskip("pymavlink.mavwp").MAVWPLoader()
     gustproof.export_path(tmp_path / "path.txt", *solved)
     fixes = still_air_track(*solved).fixes
-    assert loader.load(str(tmp_path / "path.txt")) == len(fixes)
-    items = [loader.wp(index) for index in range(len(fixes))]
+    items = [loader.wp(index) for index in range(loader.load(str(tmp_path / "path.txt")))]
     np.testing.assert_allclose(
-        [(i.y, i.x, i.z) for i in items], [(f.x, f.y, f.height) for f in fixes], atol=1e-9, rtol=0
+        [(i.y, i.x, i.z) for i in items if i.command != 19], [(f.x, f.y, f.height) for f in fixes], atol=1e-9, rtol=0
     )
-    assert [item.command for item in items if item.command != 16] == [22, 21, 22, 21]
+    assert [item.command for item in items if item.command != 16] == [22, 21, 22, 19, 21]
 
 
 def test_the_tube_holds_every_arc_with_its_margin_and_little_more(solved, tmp_path):

@@ -107,6 +107,14 @@ def test_a_truncated_file_is_refused(name, tmp_path):
             read(name, put(tmp_path, data[:length]))
 
 
+def test_a_laz_file_without_its_chunk_table_is_refused_before_decoding(tmp_path):
+    data = samples.las(sheet(2))
+    table = int.from_bytes(data[int.from_bytes(data[96:100], "little") :][:8], "little")
+    for content in (data[: table - 1], data[: table + 4] + b"\xff" * 4 + data[table + 8 :]):
+        with pytest.raises(InputError, match="table of chunks"):
+            inspect_files(put(tmp_path, content))
+
+
 def zipped(data):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -7,7 +7,7 @@ import pytest
 import samples
 from samples import HOME, cityjson, degrees, geojson, is_blocked, osm, put, ring, sheet, top, tops, world_of
 
-from gustproof import InputError, load_scenario
+from gustproof import InputError, inspect_files, load_scenario
 from gustproof.formats.maps.tags import length
 
 pyproj = pytest.importorskip("pyproj")
@@ -240,6 +240,24 @@ def test_a_scan_without_a_place_is_not_laid_over_one_with(tmp_path):
     with pytest.raises(InputError, match=r"scan: has no reference system.*\[map\] crs"):
         world_of(houses, scan)
     assert top(world_of(houses, scan, crs=UTM, **AT_HOME), 10, 10) == 14
+
+
+def test_boxes_in_local_metres_are_not_lost_to_another_files_system(tmp_path):
+    scan = put(tmp_path, samples.xyz(sheet() + np.array([*HOME_UTM, 0])), "scan")
+    crane = put(tmp_path, "5,5,0,6,6,70\n", "crane")
+    with pytest.raises(InputError, match='crane: .*crs = "local"'):
+        world_of(scan, crane, crs=UTM)
+    files = [scan, {"file": crane, "crs": "local"}]
+    assert top(inspect_files(changes=samples.ORIGIN | {"map.file": files, "map.crs": UTM}).world, 5.5, 5.5) == 70
+
+
+def test_the_origin_follows_a_route_only_within_a_large_map(tmp_path):
+    corners = [("Polygon", [ring(at, at, at + 9, at + 9)], {"height": 9}) for at in (-30_000, 30_000)]
+    keys = {"map.file": put(tmp_path, geojson(*corners)), "route.coordinates": "degrees"}
+    far = [[*degrees(20_000, y)[::-1], 9] for y in (0, 50)]
+    assert np.abs(load_scenario(None, keys | {"route.waypoints": far}).route.waypoints).max() < 51
+    with pytest.raises(InputError, match="thousands of km off the map"):
+        load_scenario(None, keys | {"route.waypoints": [[-47, -171, 9], [-47, -171.001, 9]]})
 
 
 def test_nothing_that_is_trimmed_can_be_flown_through(tmp_path):

@@ -124,6 +124,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(content, message, tmp_path):
 
 def test_options_settle_what_a_file_leaves_open(tmp_path):
     level = [[0, 0, 0], [0, 0, 20], [80, 30, 20], [80, 30, 0]]
+    flies(load(tmp_path, table(LINE).replace("lon,lat,alt", "x,y,z"), route_coordinates="degrees"), LINE)
     flies(load(tmp_path, line([[0, 0], [80, 30]]), route_height=20), level)
     flies(load(tmp_path, wpl(item(22, 0, 0, 20, frame=0), item(21, 80, 30)), route_heights="takeoff"), level)
     flies(load(tmp_path, line(ABOVE_SEA), route_heights="ellipsoid", route_geoid=47, map_elevation=353), LINE)
@@ -179,5 +180,7 @@ def test_geofences_are_obstacles(tmp_path):
             and is_blocked(world, -55, 110)
             and top(world, 98, 0) == top(world, 52, 15) == 0
         )
+    notices = load(tmp_path, plan(*ITEMS, fence={"circles": [circle]})).notices
+    assert any("needs a detour at (30, 11.25, 21.88)" in notice and "geofence" in notice for notice in notices)
     with pytest.raises(InputError, match="item 2 is blocked: it is outside a geofence"):
         load(tmp_path, plan(TAKEOFF, item(16, 120, 0, 20), fence={"polygons": [keep_in]}))

@@ -67,6 +67,6 @@ def describe(inspection: "Inspection") -> Iterator[str]:
         yield from ["  and more, which --json lists"] * (len(inspection.waypoints) > LISTED)
     for title, entries in (
         ("Assumptions", inspection.assumptions),
-        ("It cannot be flown as it is", inspection.warnings),
+        ("Warnings", inspection.warnings),
     ):
         yield from [f"{title}:"] * bool(entries) + [f"  - {entry}" for entry in entries]

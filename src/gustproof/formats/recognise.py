@@ -81,7 +81,7 @@ def recognise(document: Document, role: Role | None) -> str:
 def _json_kind(root: dict[str, object]) -> str:
     if root.get("fileType") == "Plan":
         return "plan"
-    if root.get("type") == "CityJSON":
+    if str(root.get("type")).lower() == "cityjson":
         return "cityjson"
     if str(root.get("type")).lower() in TYPES:
         return "geojson"

@@ -16,8 +16,7 @@ HEAD = 200  # lines in which the header and the first row are looked for
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[-+]?\d{1,3}([' ]\d{3})+")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-# A row that begins with a spreadsheet's error, such as #DIV/0! or #N/A, is damaged and no comment.
-_ERROR = re.compile(r'[ \t"]*#(?:[A-Z/0_]{3,12}[!?]|N/[AD]|NV|#{3,})"?[\s,;|]+"?[-+]?\.?\d[^\s,;|]*[\s,;|]+"?[-+.\d]')
+_SHEET_ERROR = re.compile(r'[\s"]*#(?:[^\s\d,;][^\s,;]{0,20}[!?]|N/?[ABDV]\b|#+"?[,;\t]"?[-\d#])')  # such as #REF!
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ ](m|ft|feet|cm|mm|km|deg|metres|meters))")
 _METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
 _METRES |= {"km": 1000.0, "deg": 1.0, "degrees": 1.0, "°": 1.0}
@@ -98,8 +97,8 @@ def check_ending(lines: Sequence[str]) -> None:
 
 def is_blank(line: str) -> bool:
     """Whether a line is empty, all delimiters or a comment."""
-    comment = line.lstrip(' \t"').startswith(("#", "//")) and not _ERROR.match(line)
-    return comment or not line.strip(' \t,;|"\xa0\x1a\ufeff')
+    is_comment = line.lstrip(' \t"').startswith(("#", "//", "```")) and not _SHEET_ERROR.match(line)
+    return is_comment or not line.strip(' \t,;|"\xa0\x1a\ufeff')
 
 
 def number(text: str) -> float:
@@ -115,7 +114,7 @@ def number(text: str) -> float:
 def _quickly(lines: Sequence[str], layout: Layout) -> Floats | None:
     if all(map(is_blank, lines)):
         return np.zeros((0, layout.width))
-    if any(_ERROR.match(line) for line in lines if "#" in line):
+    if any("#" in line and _SHEET_ERROR.match(line) for line in lines):
         return None
     try:
         rows = np.loadtxt(lines, delimiter=layout.delimiter, ndmin=2)

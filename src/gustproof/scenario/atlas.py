@@ -23,7 +23,7 @@ from gustproof.scenario.schema import MapEntry, MapTable
 
 HEADROOM = 20.0  # m of default airspace above the highest obstacle or waypoint, and round a map of inline boxes
 NEAR = 10_000.0  # m; a route that starts further from the map's centre gets its own start as the origin
-APART = 20_000.0  # m between a file without a reference system and the others, from which it cannot be in their frame
+APART = 20_000.0  # m between a list of boxes and the other files, from which it cannot be in their frame
 FEW_CELLS = 8  # across a room that cannot be flown in
 
 
@@ -74,17 +74,19 @@ class Atlas:
         frame = Frame(*self.table.origin) if self.table.origin else first.centre() if first else None
         if first is None or frame is None:
             return frame
-        movable = (
-            self.is_trimmed and not (self.table.origin or self.table.boxes) and all(f.is_placed for f in self.maps)
-        )
-        if start and movable and math.hypot(*frame.to_metres(start.longitude, start.latitude)) > NEAR:
-            frame = Frame(round(start.latitude, 5), round(start.longitude, 5))
         for file in self.maps:
-            if file.source.crs is None and (file.source.beyond != "free" or _gap(self, file, frame) > APART):
+            unplaced = file.source.crs is None and file.source.beyond != "free"
+            if unplaced or (file.source.beyond == "free" and _gap(self, file, frame) > APART):
+                other = next(other for other in self.maps if other.is_placed and other is not file)
                 raise InputError(
-                    f"{file.path}: has no reference system, so it cannot be laid over {first.path.name}. "
-                    'Set `[map] crs` to its system, or to "local" if it is in metres from `[map] origin`.'
+                    f"{file.path}: has no reference system that lays it over {other.path.name}. Set `[map] crs` to "
+                    'its system, or give it as { file = "...", crs = "local" } if it is in metres from `[map] origin`.'
                 )
+        movable = self.is_trimmed and not (self.table.origin or self.table.boxes)
+        if start and movable and all(file.is_placed for file in self.maps):
+            place, extent = np.array(frame.to_metres(start.longitude, start.latitude)), extent_of(self.maps, frame)
+            if math.hypot(*place) > NEAR and (extent[:2] <= place).all() and (place <= extent[2:]).all():
+                return Frame(round(start.latitude, 5), round(start.longitude, 5))
         return frame
 
     def extent(self, frame: Frame | None, route: Floats) -> Floats:
@@ -168,9 +170,9 @@ class Atlas:
 
 
 def _gap(atlas: Atlas, file: MapFile, frame: Frame) -> float:
-    """The distance from a file's extent to that of the files that have a place."""
-    own, others = extent_of([file], frame), extent_of([other for other in atlas.maps if other.is_placed], frame)
-    return float((OUTWARDS * (np.roll(own, 2) - others)).max())
+    """The distance from a file's extent to that of the other files that have a place; 0 if there are none."""
+    others = [other for other in atlas.maps if other.is_placed and other is not file]
+    return float((OUTWARDS * (np.roll(extent_of([file], frame), 2) - extent_of(others, frame))).max()) if others else 0
 
 
 def _options(table: MapTable, entry: MapEntry) -> MapOptions:

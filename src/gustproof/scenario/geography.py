@@ -1,5 +1,6 @@
 """The scenario's map and waypoints, read from its keys and its files into one frame of metres."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gustproof.arrays import Floats
+from gustproof.arrays import Floats, spell
 from gustproof.errors import InputError
 from gustproof.formats.crs import DEGREES, Crs, Placement, describe, hull, to_degrees
 from gustproof.formats.document import naming, open_document
@@ -65,13 +66,13 @@ def read_track(route: RouteTable, folder: Path, cleanup: ExitStack) -> tuple[Tra
     if route.file is None:
         if not route.waypoints:
             raise InputError("the route needs at least two different waypoints. Add some to `route.waypoints`.")
-        track = Track("waypoints", fixes_of(np.array(route.waypoints, float), "map", "waypoint"), None)
+        track = Track("waypoints", fixes_of(np.array(route.waypoints, float), "map", "waypoint"), None, bare=True)
     else:
         document = open_document(folder / route.file, cleanup)
         track, inputs = read_route(document, route.line), (document.digest(),)
     with _about(route, folder):
         if track.crs is None and route.coordinates == "degrees":
-            fixes = [replace(fix, x=fix.y, y=fix.x) for fix in track.fixes]
+            fixes = [replace(fix, x=fix.y, y=fix.x) if track.bare else fix for fix in track.fixes]
             fixes = [replace(fix, reference="takeoff") if fix.reference == "map" else fix for fix in fixes]
             track = replace(track, fixes=tuple(fixes), crs=DEGREES)
         elif track.crs is not None and route.coordinates in ("local", "map"):
@@ -114,11 +115,12 @@ def _join(atlas: Atlas, track: Track, scenario: Scenario, folder: Path) -> Geogr
         heights, more = levels(track, points, atlas.world(drawing, frame, area, 0.0), datum, route.geoid)
         _check_doubts(track, points, heights, drawing, scenario.landing.relief)
     notes = [f"{Path(route.file).name}: {note}" if route.file else note for note in notes + more]
+    warnings = _crossings(np.column_stack([points, heights]), drawing)
     if frame and (start or any(file.is_placed for file in atlas.maps)):
         assumptions.append(f"x and y are {describe(frame)}, east and north (`[map] origin`).")
     world = atlas.world(drawing, frame, area, heights.max(), assumptions + notes)
     world, waypoints = replace(world, elevation=datum.above_sea), np.column_stack([points, heights])
-    return Geography(world, waypoints, atlas, drawing, notices=tuple(notes), stops=_stops(track))
+    return Geography(world, waypoints, atlas, drawing, notices=(*notes, *warnings), stops=_stops(track))
 
 
 def _metre_system(atlas: Atlas, track: Track, route: RouteTable, notes: list[str]) -> Crs:
@@ -198,6 +200,24 @@ def _check_doubts(track: Track, points: Floats, heights: Floats | None, drawing:
             stands = heights is not None and top > -math.inf and (index in (0, last) or fix.reference == "surface")
             if stands and top >= touching(real, point, point)[:, 5].max(initial=-math.inf):
                 raise InputError(f"{fix.place} has no surface to stand on: {doubt}. Move it to a known one.")
+
+
+def _crossings(waypoints: Floats, drawing: Drawing) -> list[str]:
+    """Where the filed route first meets each kind of space that is blocked for a doubt, which a refusal cannot name."""
+    found = []
+    for doubt in filter(None, drawing.groups):
+        doubted = World(np.zeros(6), drawing.boxes(doubt))
+        for start, end in itertools.pairwise(waypoints):
+            boxes = doubted.boxes_near(np.minimum(start, end), np.maximum(start, end))
+            with np.errstate(all="ignore"):  # a leg along an axis is within each box's range on the other two
+                times = np.stack([boxes[:, :3] - start, boxes[:, 3:] - start]) / (end - start)
+            times[:, :, end == start] = [[[-np.inf]], [[np.inf]]]
+            enters, leaves = times.min(0).max(1, initial=0.0), times.max(0).min(1, initial=1.0)
+            if (enters < leaves).any():
+                place = start + enters[enters < leaves].min() * (end - start)
+                found.append(f"The filed route needs a detour at {spell(place)}, which is blocked: {doubt}.")
+                break
+    return found
 
 
 def _stops(track: Track) -> tuple[dict[str, Any], ...]:

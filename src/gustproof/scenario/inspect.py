@@ -16,7 +16,7 @@ from gustproof.formats.crs import Placement, describe, to_degrees
 from gustproof.formats.document import naming, open_document
 from gustproof.formats.maps.combine import OUTWARDS, Drawing
 from gustproof.formats.recognise import role_of
-from gustproof.formats.routes.place import check_above_home, places
+from gustproof.formats.routes.place import check_above_home, fence_shapes, places
 from gustproof.formats.routes.track import Track
 from gustproof.mission import World
 from gustproof.mission.frame import Frame
@@ -52,7 +52,7 @@ class Inspection:
     waypoints: Floats  # (n, 3) m
     frame: Frame | None
     assumptions: tuple[str, ...]
-    warnings: tuple[str, ...] = ()  # why it cannot be flown as it is
+    warnings: tuple[str, ...] = ()  # what stands in the way of flying it as it is
     fences: tuple[Floats, ...] = field(default=(), repr=False)  # outlines in metres, where there is no world
 
     def as_dict(self) -> dict[str, Any]:
@@ -95,8 +95,9 @@ def inspect_files(*files: Name, changes: Mapping[str, Any] | None = None) -> Ins
     geography = read_geography(scenario, folder)
     world = geography.world
     reports = _map_reports(geography.atlas, geography.drawing, world.frame)
+    detours = [notice for notice in geography.notices if notice not in world.assumptions]
     reports += (_route_report(track, scenario, geography.waypoints),)
-    return Inspection(reports, world, geography.waypoints, world.frame, world.assumptions)
+    return Inspection(reports, world, geography.waypoints, world.frame, world.assumptions, tuple(detours))
 
 
 def _is_scenario(file: Name) -> bool:
@@ -131,13 +132,9 @@ def _route_alone(track: Track, scenario: Scenario) -> Inspection:
         if track.crs:
             frame = Frame(*(scenario.map.origin or map(float, to_degrees(track.crs, first.x, first.y)[::-1])))
         waypoints = np.column_stack([places(track, Placement(track.crs, frame)), [fix.height for fix in track.fixes]])
-    fences, turn = [], np.linspace(0, 2 * np.pi, 65)
-    for fence in (fence for fence in track.fences if len(fence.points)):
-        points = np.column_stack(Placement(track.crs, frame).to_metres(*fence.points.T))
-        circle = fence.radius * np.column_stack([np.cos(turn), np.sin(turn)])
-        fences.append(points + circle if len(points) == 1 else np.vstack([points, points[0]]))
+        fences = tuple(np.array(shape.exterior.coords) for shape in fence_shapes(track, frame))
     reports = (_route_report(track, scenario, waypoints),)
-    return Inspection(reports, None, waypoints, frame, track.notes, fences=tuple(fences))
+    return Inspection(reports, None, waypoints, frame, track.notes, fences=fences)
 
 
 def _map_reports(atlas: Atlas, drawing: Drawing, frame: Frame | None) -> tuple[FileReport, ...]:

@@ -18,7 +18,7 @@ from gustproof.mission import Grid, Mission, World
 from gustproof.scenario import builtin
 from gustproof.scenario.changes import apply_changes, change_digest
 from gustproof.scenario.events import with_surroundings
-from gustproof.scenario.geography import read_geography
+from gustproof.scenario.geography import READING_KEYS, read_geography
 from gustproof.scenario.limits import (
     forcible_radius,
     resolve_cost,
@@ -92,15 +92,15 @@ def vary(mission: Mission, changes: Mapping[str, Any]) -> Mission:
     The map is not read again. Defaults that depend on the changed keys follow them.
     """
     settings = changed_settings(mission.settings, changes)
-    return replace(_assemble(mission.name, settings, mission.world), inputs=mission.inputs)
+    return replace(_assemble(mission.name, settings, mission.world), inputs=mission.inputs + change_digest(changes))
 
 
 def changed_settings(written: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     settings = {name: dict(table) if isinstance(table, Mapping) else table for name, table in written.items()}
     for key, value in changes.items():
         table, _, entry = key.rpartition(".")
-        if table == "map":
-            raise InputError(f"`{key}` cannot be varied, as the map is not read again. Load a changed scenario.")
+        if table == "map" or (table == "route" and entry in READING_KEYS):
+            raise InputError(f"`{key}` cannot be varied, as no file is read again. Load a changed scenario.")
         target = settings.setdefault(table, {}) if table else settings
         target[entry] = value
         if value is None:

@@ -101,6 +101,8 @@ def draw(maps: Sequence[MapFile], frame: Frame | None, area: Floats, drafting: D
     drawing = Drawing(canvas, layers)
     for file, layer in zip(maps, layers, strict=True):
         drawing.assumptions += [f"{file.path.name}: {text}" for text in _about(file, layer, frame)]
+        if (OUTWARDS * (np.roll(extent_of([file], frame), 2) - area)).max() > 0:
+            drawing.assumptions.append(f"{file.path.name}: It lies wholly outside the airspace.")
     surfaces = [layer.surface for layer in layers if layer.surface]
     ground = _lay_surfaces(drawing, surfaces, drafting) if surfaces else _lay_flat(drawing, maps, frame, drafting)
     for file, site, layer in zip(maps, sites, layers, strict=True):

@@ -60,10 +60,25 @@ def _reader(document: Document) -> Iterator[Any]:
     extended = struct.unpack_from("<I", document.head, 243)[0] if document.head[25] >= 4 else 0
     if start > size or (records + extended) * RECORD_HEADER > size or (kind < 64 and start + count * length > size):
         raise InputError("is cut short: its header promises more than the file holds. Copy it again.")
+    if kind >= 64:
+        _check_chunk_table(document, start, size)
     try:
-        with laspy.open(document.unpacked) as reader:
+        # The parallel decoder allocates whatever a damaged chunk table says, and aborts the process if it cannot.
+        with laspy.open(document.unpacked, laz_backend=laspy.LazBackend.Lazrs) as reader:
             yield reader
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # how the Rust decoder reports some damage
             raise
         raise ValueError(error) from error
+
+
+def _check_chunk_table(document: Document, start: int, size: int) -> None:
+    """LAZ points begin with the place of a table of chunks, or with -1 if the file ends with that."""
+    with document.unpacked.open("rb") as file:
+        file.seek(start)
+        if (place := struct.unpack("<q", file.read(8))[0]) == -1:
+            file.seek(size - 8)
+            place = struct.unpack("<q", file.read(8))[0]
+        file.seek(min(max(place, 0), size) + 4)
+        if not start < place <= size - 8 or struct.unpack("<I", file.read(4))[0] > size // 16:
+            raise InputError("is cut short or damaged: its table of chunks is missing. Copy it again.")

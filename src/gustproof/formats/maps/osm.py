@@ -110,6 +110,8 @@ def _obstacles(file: _File, window: Floats, extent: Floats) -> Iterator[tuple[Ki
     for entry in file.scan("NODE WAY", tagged, located=True):
         if kind := classify(tags := dict(entry.tags)):
             way = _way(entry)
+            if entry.is_node() and tags.get("building") == "entrance":
+                continue  # a door
             if entry.is_node() and (way.clipped or _is_near(way.points, window)):
                 yield kind, tags, [] if way.clipped else [geos.points(way.points[0])], True
             elif entry.is_way() and (way.clipped or _is_near(way.points, window)):
@@ -123,7 +125,8 @@ def _obstacles(file: _File, window: Floats, extent: Floats) -> Iterator[tuple[Ki
     for ref, (kind, tags) in kinds.items():
         way = ways[ref]
         closed = len(way.nodes) > 1 and way.nodes[0] == way.nodes[-1]
-        is_area = "building" in tags or "building:part" in tags or (closed and kind.area and "highway" not in tags)
+        encloses = closed and kind.area and ("highway" not in tags or tags.get("area") == "yes")
+        is_area = encloses or "building" in tags or "building:part" in tags
         shapes, whole = _area([way], [], extent) if is_area else (_lines(way, extent), not way.clipped)
         if not shapes or _is_near(geos.get_coordinates(shapes), window):
             yield kind, tags, shapes, whole

@@ -62,7 +62,7 @@ def classify(tags: Mapping[str, Any]) -> Kind | None:
     listed = next((kinds[str(tags[key])] for key, kinds in KINDS.items() if str(tags.get(key)) in kinds), None)
     if listed and listed.fallback == "structure_height":
         return listed
-    if any(tags.get(key, "no") not in ("no", "entrance") for key in ("building", "building:part")):
+    if any(tags.get(key, "no") != "no" for key in ("building", "building:part")):
         return BUILDING
     if tags.get("bridge", "no") != "no":
         return _BRIDGE

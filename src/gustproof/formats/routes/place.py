@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -128,9 +129,9 @@ def levels(track: Track, points: Floats, world: World, datum: Datum, geoid: floa
     return np.array(list(map(level, track.fixes, points))), notes
 
 
-def fence_outlines(track: Track, frame: Frame | None, area: Floats) -> list[Outline]:
-    """What the fences forbid of a rectangle, in the world's metres. Each inclusion fence binds."""
-    outlines = []
+def fence_shapes(track: Track, frame: Frame | None) -> list[Any]:
+    """Each fence as a shapely polygon, in the world's metres."""
+    shapes = []
     for index, fence in enumerate(track.fences):
         geos, is_circle = shapely(), len(fence.points) == 1
         if not (np.isfinite(fence.points).all() and (0 < fence.radius < 1e6 if is_circle else len(fence.points) > 2)):
@@ -141,6 +142,15 @@ def fence_outlines(track: Track, frame: Frame | None, area: Floats) -> list[Outl
         shape = geos.Point(points[0]).buffer(radius, quad_segs=SIDES // 4) if is_circle else geos.Polygon(points)
         if not shape.is_valid:
             raise InputError(f"geofence {index} crosses itself. Draw it again.")
-        shape = geos.difference(geos.box(*area), shape) if fence.inclusion else shape
-        outlines.append(Outline(shape, math.inf, doubt=NOT_INCLUDED if fence.inclusion else EXCLUDED))
-    return outlines
+        shapes.append(shape)
+    return shapes
+
+
+def fence_outlines(track: Track, frame: Frame | None, area: Floats) -> list[Outline]:
+    """What the fences forbid of a rectangle. Each inclusion fence binds."""
+    return [
+        Outline(shapely().box(*area) - shape, math.inf, doubt=NOT_INCLUDED)
+        if fence.inclusion
+        else Outline(shape, math.inf, doubt=EXCLUDED)
+        for fence, shape in zip(track.fences, fence_shapes(track, frame), strict=True)
+    ]

@@ -44,4 +44,4 @@ def read(document: Document, line: int | None) -> Track:
     if degrees and layout.column("altitudemode") is not None:
         reference = "unclear"
     title = "a table of latitudes and longitudes" if degrees else "a table of waypoints"
-    return Track(title, fixes_of(rows, reference, "waypoint"), DEGREES if degrees else None)
+    return Track(title, fixes_of(rows, reference, "waypoint"), DEGREES if degrees else None, bare=not layout.names)

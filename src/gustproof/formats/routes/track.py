@@ -60,6 +60,7 @@ class Track:
     home_altitude: float | None = None  # m above sea level
     fences: tuple[Fence, ...] = ()
     notes: tuple[str, ...] = ()
+    bare: bool = False  # whether its numbers have no names, so that in degrees the latitude comes first
 
     def __post_init__(self) -> None:
         if len(self.fixes) > MAX_FIXES:
