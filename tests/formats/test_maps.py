@@ -245,7 +245,7 @@ def test_a_scan_without_a_place_is_not_laid_over_one_with(tmp_path):
 def test_boxes_in_local_metres_are_not_lost_to_another_files_system(tmp_path):
     scan = put(tmp_path, samples.xyz(sheet() + np.array([*HOME_UTM, 0])), "scan")
     crane = put(tmp_path, "5,5,0,6,6,70\n", "crane")
-    with pytest.raises(InputError, match='crane: .*crs = "local"'):
+    with pytest.raises(InputError, match=r'crane: .*crs = "local"'):
         world_of(scan, crane, crs=UTM)
     files = [scan, {"file": crane, "crs": "local"}]
     assert top(inspect_files(changes=samples.ORIGIN | {"map.file": files, "map.crs": UTM}).world, 5.5, 5.5) == 70
