@@ -14,7 +14,7 @@ from gustproof import FlightGame, solve, winning_set
 from gustproof.solver import near_obstacles
 
 
-def _run_textbook(data, rounds):
+def run_textbook(data, rounds):
     """Its rounds and seconds, after comparing every value with ours. It is given the unsafe set for free."""
     with tempfile.TemporaryDirectory() as folder:
         source, built = Path(__file__).with_name("textbook.cpp"), f"{folder}/textbook.so"
@@ -42,13 +42,13 @@ def _run_textbook(data, rounds):
 
 def textbook_small():
     data = town(28, 24, 10, (4, 4, 2))
-    rounds, seconds = _run_textbook(data, None)
+    rounds, seconds = run_textbook(data, None)
     agree(rounds == rounds_to_fixpoint(data), "the rounds to the fixpoint")
     return {"rounds": rounds, "seconds": seconds, "ours": measure(data, values=True, repeats=7)}
 
 
 def textbook_large():
-    seconds = _run_textbook(TOWN["game"], 2)[1]
+    seconds = run_textbook(TOWN["game"], 2)[1]
     ours = measure(TOWN["game"], values=True, repeats=5)
     return {"rounds": rounds_to_fixpoint(TOWN["game"]), "round": seconds / 2, "ours": ours}
 

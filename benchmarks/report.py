@@ -175,6 +175,10 @@ def write(results, page):
         import routes
 
         blocks["routes"] = routes.tables(figures["routes"])
+    if "general" in figures:
+        import general
+
+        blocks["general"] = general.tables(figures["general"])
     if "growth" in figures:
         plot(figures, page.with_suffix(".svg"))
         blocks["plot"] = f"![Seconds against states, for each solver]({page.stem}.svg)"

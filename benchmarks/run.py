@@ -30,6 +30,7 @@ SECTIONS = {
     "routes": ("routes", "measure"),
     "hj": ("baselines", "hj"),
     "textbook-small": ("baselines", "textbook_small"),
+    "general": ("general", "measure"),
     "textbook-large": ("baselines", "textbook_large"),
 }
 
