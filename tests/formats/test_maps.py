@@ -138,6 +138,17 @@ def test_a_city_model_gives_terrain_sloped_roofs_and_unknown_gaps(tmp_path):
     assert top(world, 1035, 2010) == 9 and is_blocked(world, 1010, 2050) and is_blocked(world, 1025, 2035)
 
 
+def test_water_is_ground_but_no_pad(tmp_path):
+    objects = {"quay": ("Road", [flat(0, 0, 30, 30, 1)]), "canal": ("WaterBody", [flat(30, 0, 60, 30, -0.4)])}
+    keys = {"map.file": put(tmp_path, cityjson(objects))}
+    over = [[1010, 2015, 1], [1045, 2015, 9]]
+    assert load_scenario(None, keys | {"route.waypoints": [*over, over[0]]}).world.ground(over[1]) == pytest.approx(
+        -0.4
+    )
+    with pytest.raises(InputError, match="waypoint 1 has no surface to stand on: it is on water"):
+        load_scenario(None, keys | {"route.waypoints": over})
+
+
 def test_templates_and_a_model_without_terrain(tmp_path):
     model = json.loads(cityjson({"house": ("Building", [flat(0, 0, 9, 9, 410), flat(0, 0, 9, 9, 400)])}))
     model["vertices"].append([3000, 3000, 40000])

@@ -36,6 +36,7 @@ class _Mesh:
     ring_sizes: list[int] = field(default_factory=list)
     ring_counts: list[int] = field(default_factory=list)  # of each surface
     is_ground: list[bool] = field(default_factory=list)  # likewise
+    is_water: list[bool] = field(default_factory=list)  # likewise
     feet: list[float] = field(default_factory=list)  # likewise: the lowest point of its object
 
 
@@ -58,6 +59,7 @@ def read(document: Document, options: MapOptions) -> Source:
             if not (np.abs(points) <= 10 * MAX_COORDINATE).all():
                 raise InputError("has a vertex that is not finite, or is absurdly far away. Export it again.")
             mesh.feet[surfaces:] = [points[:, 2].min() * vertical] * (len(mesh.feet) - surfaces)
+            mesh.is_water += [kind == "WaterBody"] * (len(mesh.feet) - surfaces)
             counts["buildings" if kind == "Building" else "other objects"] += 1
             if kind in ("Building", "BuildingPart"):
                 coarse += max(float(geometry.get("lod", 2)) for geometry in entry["geometry"]) // 1 == 1
@@ -72,7 +74,10 @@ def read(document: Document, options: MapOptions) -> Source:
 
     def draw(site: Site) -> Layer:
         placed = np.column_stack([*site.placement.to_metres(points[:, 0], points[:, 1]), points[:, 2]])
-        ground, roofs, floors, known = _paint(site, placed, ring, owner, is_ground, feet)
+        ground, water, roofs, floors, known = _paint(
+            site, placed, ring, owner, is_ground, np.array(mesh.is_water), feet
+        )
+        wet = {"it is on water": site.canvas.columns(np.where(water >= ground, np.floor(water * 100) / 100, -np.inf))}
         boxes = site.canvas.columns(np.ceil(roofs * 100) / 100) + site.slack * np.array([-1, -1, 0, 1, 1, 0])
         tally = Tally(options)
         for kind, tags, shape in sketches:
@@ -81,7 +86,7 @@ def read(document: Document, options: MapOptions) -> Source:
         notes += [LOW_DETAIL] * bool(coarse) + list(tally.assumptions())
         terrain = Surface(np.maximum(ground, roofs), known, np.where(ground > -np.inf, ground, floors))
         surface, base = (terrain, None) if is_ground.any() else (None, float(feet.min()))
-        return Layer(boxes, tuple(tally.outlines), surface, base=base, counts=counts, assumptions=tuple(notes))
+        return Layer(boxes, tuple(tally.outlines), surface, wet, base=base, counts=counts, assumptions=tuple(notes))
 
     return Source("a CityJSON city model", hull(points[:, 0], points[:, 1]), crs, draw, "unlisted", is_raster=True)
 
@@ -153,11 +158,12 @@ def _has_roof(points: Floats, ring_sizes: list[int]) -> bool:
 
 
 def _paint(
-    site: Site, points: Floats, ring: Ints, owner: Ints, is_ground: Bools, feet: Floats
-) -> tuple[Floats, Floats, Floats, Bools]:
-    """By pixel: the top of the ground, the top and the foot of what stands on it, and whether anything covers it."""
+    site: Site, points: Floats, ring: Ints, owner: Ints, is_ground: Bools, is_water: Bools, feet: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+    """By pixel: the ground's top, the water's, the top and foot of what stands there, and whether it is covered."""
     canvas = site.canvas
     ground, roofs, floors, known = canvas.blank(), canvas.blank(), canvas.blank(), np.zeros(canvas.shape, bool)
+    water = canvas.blank()
     starts = np.searchsorted(owner, np.arange(len(feet) + 1))
     anchor = points[starts[:-1]]
     here = points - anchor[owner]
@@ -179,6 +185,8 @@ def _paint(
         low = is_ground[surface]
         for target, chosen, heights in ((ground, low, tops), (roofs, ~low, tops), (floors, ~low, feet[surface])):
             np.maximum.at(target, (i[chosen], j[chosen]), heights[chosen])
+        wet = is_water[surface]
+        np.maximum.at(water, (i[wet], j[wet]), tops[wet])
     x, y, z = points[is_ground[owner]].T
     canvas.raise_points(ground, x, y, z, site.slack)
-    return ground, roofs, floors, known
+    return ground, water, roofs, floors, known
