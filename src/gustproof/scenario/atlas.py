@@ -163,7 +163,7 @@ class Atlas:
             cure = "Widen the airspace with `[map] bounds`, or set" if not self.maps[0].source.heights else "Set"
             found.append(
                 f"{self.maps[0].path}: At {width:.3g} × {depth:.3g} m it needs a fine grid. {cure} `[grid] cell` to "
-                "about 0.05 and `step` to 0.25, and scale down `[vehicle] clearance` and `max_speed`, `[route] reach` "
+                "about 0.04 and `step` to 0.2, and scale down `[vehicle] clearance` and `max_speed`, `[route] reach` "
                 "and `min_height`, and `[landing] radius`."
             )
         return found
