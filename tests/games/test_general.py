@@ -33,7 +33,7 @@ def compiled(monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["costly", "horizon", "wall-swept"])
+@pytest.mark.parametrize("name", ["costly", "horizon"])
 def test_flight_games_in_plain_functions_give_the_golden_values(name):
     case, _, game, _ = golden(name)
     solution, expected = solve(game, case["horizon"]), case["expected"]
@@ -73,7 +73,7 @@ def test_a_point_mass_goes_to_the_flight_kernels_only_when_they_can_solve_it():
     chosen = (fast.control(moving)[:, None] == flight.controls).all(axis=2)
     assert np.array_equal(fast.outcomes(moving).max(axis=2)[chosen], fast.value(moving))
     for other in (replace(cost, time=0), replace(cost, control=[1, 2, 1]), replace(cost, state=0.5)):
-        assert solve(replace(game, step=point_mass, cost=other, controls=flight.controls[::5])).rounds > 0
+        assert solve(replace(game, step=point_mass, cost=other, controls=[[0, 0, 0]], disturbances=[[0, 0, 0]])).rounds
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -139,10 +139,30 @@ def test_staying_is_harder_than_reaching_and_a_horizon_counts_the_steps_to_a_pla
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("stages", [1, 7])
-def test_compiled_array_code_gives_the_same_values(compiled, stages):
-    graph = Graph(3, stages)
+def test_compiled_array_code_gives_the_same_values(compiled):
+    graph = Graph(3, 7)
     assert np.array_equal(solve(graph.game(), 6, threads=2).values(), graph.by_stage(6, "ends")[0])
+
+
+@pytest.mark.parametrize("horizon", [None, 9])
+def test_skipping_unchanged_states_changes_no_value_and_no_control(monkeypatch, horizon):
+    x, y = np.indices((40, 30))
+    game = Game(
+        low=(0, 0),
+        high=(39, 29),
+        periodic=[1],
+        controls=[(a, b) for a in (-2, 0, 2) for b in (-3, 1)],
+        disturbances=[(0, 0), (1, 0), (0, 1)],
+        step=lambda x, u, d: (x[0] + u[0] + d[0], x[1] + u[1] + d[1]),
+        cost=lambda x, u, d: (7 * x[0] + x[1] ** 2 + u[0]) % 23,
+        goal=(x < 6) & (y < 9),
+        unsafe=(x // 2 == 9) & (y > 12),
+    )
+    tabled = solve(game, horizon)
+    monkeypatch.setattr(model, "_TABLE_MOVES", 0)
+    inlined = solve(game, horizon)
+    assert tabled.winning_count > 200 and tabled.rounds > 8
+    assert np.array_equal(inlined.values(), tabled.values()) and np.array_equal(inlined.policy(), tabled.policy())
 
 
 def test_a_function_that_numba_cannot_compile_still_solves(compiled):

@@ -19,7 +19,7 @@ class Row(NamedTuple):
     mean_states: float
     longest_seconds: float  # of one leg's dDP
     seconds_per_million: float  # states and round
-    first_leg_ratio: float  # the first leg's seconds per state, over the others'
+    first_leg_ratio: float  # the first leg's seconds over the others' mean
 
 
 PUBLISHED = {

@@ -100,7 +100,7 @@ class _Study:
         rates = (1e6 * times / states)[rounds > 0] / rounds[rounds > 0]
         row = Row(
             seconds, self.task.settings.horizon, peak, states.max(initial=0), _mean(states), times.max(initial=0),
-            _mean(rates), rates[0] / _mean(rates[1:]) if len(rates) else np.nan,
+            _mean(rates), times[0] / _mean(times[1:]) if len(times) else np.nan,
         )  # fmt: skip
         self.peaks["non-stationary"] = peak
         return row._asdict() | {

@@ -54,7 +54,7 @@ def _plays(figures: Figures, authors_maps: bool) -> str:
             *([row("", "paper", PUBLISHED[name]._asdict())] if name in PUBLISHED else []),
         ]
     head = "Scenario; From; Outcome; Play (processor); N; Peak GiB; States, max / mean, 10⁶; Longest leg; "
-    head += "s per 10⁶ states and round; First leg's rate over the others'"
+    head += "s per 10⁶ states and round; First leg's time over the others'"
     note = "One play of the non-stationary policy in the random wind."
     note += " These are not the authors' maps: the paper's rows only give a scale." * (not authors_maps)
     faults = [f"{name}: {found['reason']}" for name, found in figures.items() if found["reason"]]

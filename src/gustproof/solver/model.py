@@ -26,7 +26,7 @@ Modes = NDArray[np.uint8]
 Choices = NDArray[np.int16]
 CHARGED, FREE = np.uint8(1), np.uint8(2)  # a state's mode in a round; 0 leaves it alone
 
-WORKING_BYTES = 40  # per state: three tables of values, two of choices, and masks
+WORKING_BYTES = 40  # per state: at most three tables of eight bytes, two of choices, and masks
 LAYER_BYTES = 10  # per state and stage that is kept
 _MOVE_BYTES = 16
 _BLOCK_MOVES = 1 << 17
@@ -43,6 +43,16 @@ class Block(NamedTuple):
     first: Ints
     span: NDArray[np.int32]
     costs: Floats
+
+
+class Descent:
+    """Lets rounds skip the states whose successors have not changed.
+
+    It serves a sequence of rounds with one set of modes, each of which lowers a copy of the last one's result.
+    """
+
+    def __init__(self) -> None:
+        self.read, self.changes = np.empty((0, 2), np.uint32), np.empty(0, np.int64)
 
 
 def require_room(states: int, needed: int, memory: int | None, cure: str = "use fewer states") -> int:
@@ -81,6 +91,7 @@ class Model:
         self._table: list[Block] | None = None
         self._direct: Callable[..., int] | None = None
         self._chosen = False
+        self._run = 16 << (self.box.size >> 32).bit_length()  # states, so that 32 bits number the runs
 
     def moves(self, stage: int) -> tuple[NDArray[Any], NDArray[Any]]:
         controls, winds = self.game.moves(stage)
@@ -112,7 +123,9 @@ class Model:
             values[states] = self._costs(terminal, (self.box.states(states),), stage)
         return values
 
-    def round(self, values: Floats, out: Floats, choices: Choices, modes: Modes, stage: int) -> None:
+    def round(
+        self, values: Floats, out: Floats, choices: Choices, modes: Modes, stage: int, descent: Descent | None = None
+    ) -> None:
         """Lower `out` to min over u of max over d of (cost + values), and note the control wherever it falls."""
         controls, winds = self.moves(stage)
         pairs = len(controls) * len(winds)
@@ -122,19 +135,26 @@ class Model:
             self._choose(modes, pairs, stage)
         if (direct := self._direct) is not None:
             share = max(1, min(_CALL_MOVES // pairs, self.box.size // (4 * self._threads)))
+            memo = descent or Descent()
+            if descent and not descent.read.size:
+                descent.read = np.zeros((self.box.size, 2), np.uint32)
 
             def job(start: int) -> None:
                 stop = min(start + share, self.box.size)
-                frame = self.box.low, self.box.shape, controls, winds, stage, self._cheapest
+                frame = self.box.low, self.box.shape, controls, winds, stage, self._cheapest, memo.read, memo.changes
                 try:
                     faulty = direct(values, out, choices, modes, start, stop, *frame) >= 0
                 except Exception:
                     faulty = True
                 if faulty:  # the slow way names the fault
+                    memo.read[start:stop] = 0, -(-self.box.size // self._run)
                     for states in self._batches(modes[start:stop] > 0, _BLOCK_MOVES // pairs):
                         self._apply(self.block(states + start, stage), values, out, choices, modes)
 
             self._share(job, range(0, self.box.size, share))
+            if descent:
+                changed = np.logical_or.reduceat(out != values, np.arange(0, self.box.size, self._run))
+                descent.changes = np.append(0, np.cumsum(changed))
         elif self._table is not None:
             self._share(lambda block: self._apply(block, values, out, choices, modes), self._table)
         else:
@@ -187,7 +207,7 @@ class Model:
                 from gustproof.solver.kernels.native import direct_round
 
                 price = cost.adapted if callable(cost) else cost
-                self._direct = direct_round(step.adapted, price, self._widths, self.box.periodic)
+                self._direct = direct_round(step.adapted, price, self._widths, self.box.periodic, self._run)
                 return
         if fits:
             self._table = [self.block(states, stage) for states in self._batches(safe, _BLOCK_MOVES // pairs)]

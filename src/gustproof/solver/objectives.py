@@ -15,7 +15,7 @@ import numpy as np
 from gustproof.arrays import Bools, Floats, Ints
 from gustproof.errors import InputError
 from gustproof.game.general import Game
-from gustproof.solver.model import CHARGED, FREE, LAYER_BYTES, Choices, Model, Modes, require_room
+from gustproof.solver.model import CHARGED, FREE, LAYER_BYTES, Choices, Descent, Model, Modes, require_room
 from gustproof.solver.strategy import GameSolution, Layer
 
 
@@ -33,17 +33,25 @@ class _Solver:
     def __init__(self, model: Model, horizon: int | None, progress: Callable[[float], object] | None) -> None:
         self.model, self.horizon, self.progress, self.rounds = model, horizon, progress, 0
 
-    def round(self, values: Floats, out: Floats, choices: Choices, modes: Modes, stage: int = 0) -> None:
-        self.model.round(values, out, choices, modes, stage)
+    def round(
+        self,
+        values: Floats,
+        out: Floats,
+        choices: Choices,
+        modes: Modes,
+        stage: int = 0,
+        descent: Descent | None = None,
+    ) -> None:
+        self.model.round(values, out, choices, modes, stage, descent)
         self.rounds += 1
         if self.progress:
             self.progress(self.rounds / max(self.horizon or self.rounds + 20, self.rounds))
 
     def fall(self, values: Floats, choices: Choices, where: Bools) -> None:
         """Lower the values at `where` to their fixpoint, in place."""
-        out, modes = values.copy(), where * CHARGED
+        out, modes, descent = values.copy(), where * CHARGED, Descent()
         while True:
-            self.round(values, out, choices, modes)
+            self.round(values, out, choices, modes, 0, descent)
             if np.array_equal(out, values):
                 return
             values[:] = out
@@ -85,16 +93,17 @@ class _Solver:
             ending = model.safe(horizon) if game.objective == "safety" else model.goal(horizon)
             values, choices = model.ends(ending, horizon), no_choices(size)
         layers = [Layer(values, choices, model.moves(max(horizon - 1, 0))[0])]
+        descent = None if game.varying or game.objective == "safety" else Descent()
         for stage in reversed(range(horizon)):
             require_layers(model, len(layers) + 1)
             last = layers[-1]
-            if game.varying or game.objective == "safety":
+            if descent is None:
                 over = model.goal(stage)
                 values, choices = model.ends(over, stage), no_choices(size)
             else:  # more time never costs more, and the last value bounds the search
                 over = np.isfinite(layers[0].values) if game.objective == "reach-and-stay" else model.goal(0)
                 values, choices = last.values.copy(), last.choices.copy()
-            self.round(last.values, values, choices, (model.safe(stage) & ~over) * CHARGED, stage)
+            self.round(last.values, values, choices, (model.safe(stage) & ~over) * CHARGED, stage, descent)
             layers.append(Layer(values, choices, model.moves(stage)[0]))
             if not game.varying and np.array_equal(values, last.values):
                 break

@@ -81,9 +81,11 @@ def _decoder(axes: int) -> Any:
     return _define("s, low, shape", [*lines, f"return {_each('x{i}', axes)}"])
 
 
-def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence[int]) -> Callable[..., int]:
+def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence[int], run: int) -> Callable[..., int]:
     """`rounds.tabled_round` without the table. `step` and `cost` come from `on_tuples`; `cost` may be a number.
 
+    Values are counted in runs of `run` states. `read`, unless empty, gets the range of runs that each state looked at.
+    `changes`, unless empty, counts the runs before each that have changed since; a state that saw none is skipped.
     The kernel returns -1, or the first state at which a step is not whole or a cost is not at least `cheapest`.
     """
     state_of, locate = _decoder(widths[0]), _locator(widths[0], periodic)
@@ -91,10 +93,11 @@ def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence
     price = cost if callable(cost) else _define("x, u, d, stage", ["return (cost,)"], cost=float(cost))
 
     @njit(**_OPTIONS)
-    def kernel(values, out, choices, modes, start, stop, low, shape, controls, winds, stage, cheapest):
+    def kernel(values, out, choices, modes, start, stop, low, shape, controls, winds, stage, cheapest, read, changes):
         for s in range(start, stop):
-            if modes[s] == 0:
+            if modes[s] == 0 or (changes.size and changes[read[s, 0]] >= changes[read[s, 1]]):
                 continue
+            least, most = values.size, -1
             x, best, charged = state_of(s, low, shape), out[s], modes[s] == 1
             for i in range(len(controls)):
                 u, worst = control_of(controls, np.uint64(i)), -np.inf
@@ -106,7 +109,7 @@ def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence
                             return s
                         worst = np.inf
                         break
-                    total = values[np.uint64(after)]
+                    total, least, most = values[np.uint64(after)], min(least, after), max(most, after)
                     if charged and total < np.inf:
                         paid = np.float64(price(x, u, d, stage)[0])
                         if not paid >= cheapest:
@@ -118,6 +121,8 @@ def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence
                 if worst < best:
                     best, choices[s] = worst, i
             out[s] = best
+            if read.size:
+                read[s, 0], read[s, 1] = least // run, most // run + 1
         return -1
 
     return kernel
