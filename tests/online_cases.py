@@ -1,8 +1,12 @@
 """Small seeded scenarios for flights with events. The tests fly a few of each, and the benchmark a hundred."""
 
+from functools import cache
 from random import Random
 
-from gustproof import mission_from_dict
+import numpy as np
+
+from gustproof import mission_from_dict, synthesize
+from gustproof.online.simulate import fly_once, prepare
 
 WAYPOINTS = [[8, 25, 0], [8, 25, 10], [112, 25, 10], [112, 25, 0]]
 SENSOR = 36
@@ -44,3 +48,16 @@ def case(name, seed, passing=lambda x: 3 + x / 4, **tables):
         pad = [random.randrange(10, 110), random.choice((8, 42)), 0]
         return street(events=[{"time": random.uniform(0, 24), "waypoints": [pad]}], **tables), 1.0
     return street(traffic=[mover(name, random, passing)], **tables), 1.0
+
+
+@cache
+def courses(sensing):
+    mission = street(**({"sensor": {"range": SENSOR}} if sensing else {}))
+    return prepare(mission, synthesize(mission).certificate)
+
+
+def fly_case(name, seed, wind, supervise=True):
+    """One flight. Traffic is timed to meet the vehicle where this very wind would have taken it."""
+    alone = fly_once(street(), courses(False), wind, Random(seed), 1.0)
+    mission, solve_time = case(name, seed, lambda x: float(np.interp(x, alone.position[:, 0], alone.time)))
+    return fly_once(mission, courses(name in ("wall", "delayed")), wind, Random(seed), solve_time, supervise)

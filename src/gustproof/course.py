@@ -127,12 +127,12 @@ class Course:
         rows = rows[np.argsort(self.rank[rows], kind="stable")]
         return np.split(rows, np.flatnonzero(np.diff(self.rank[rows])) + 1)
 
-    def always(self, good: Bools) -> Bools:
-        """The rows from which every flight meets only good rows."""
-        good, holds = good.copy(), np.flatnonzero(self.kind == HOLD)
+    def always(self, good: Bools, among: Bools | bool = True) -> Bools:
+        """The rows from which every flight meets only good rows. Rows not `among` these are taken as they are."""
+        good, holds = good.copy(), np.flatnonzero((self.kind == HOLD) & among)
         while not np.array_equal(still := good[holds] & good[self.successor[holds]].all(1), good[holds]):
             good[holds] = still
-        for batch in self.by_rank(np.flatnonzero(good)):
+        for batch in self.by_rank(np.flatnonzero(good & among)):
             good[batch] = good[self.successor.take(batch, 0)].all(1)
         return good
 
@@ -194,6 +194,21 @@ def rows_with(table: Column, states: Column) -> Ints:
     if any(axis.min() < a or axis.max() > b for axis, a, b in zip(flat.T, low, high, strict=True)):
         same &= ((flat >= low) & (flat <= high)).all(1)
     return np.where(same, found, NONE).reshape(np.shape(states)[:-1])
+
+
+def successors_in(table: Column, states: Column, controls: Column, winds: Ints) -> Ints:
+    """As `rows_with(table, next_states(...))`, for a table that holds them all. It is several times faster."""
+    if not len(states):
+        return np.zeros((0, len(winds)), np.int64)
+    low, high = corners(table)
+    strides = np.cumprod((1, *(high - low + 1)[:0:-1].tolist()))[::-1]
+    keys = table @ strides
+    order = np.argsort(keys, kind="stable")
+    calm, group = np.unique(
+        states @ strides + states[:, 3:] @ strides[:3] + controls @ strides[3:], return_inverse=True
+    )
+    found = np.searchsorted(keys[order], calm + (winds @ strides[3:])[:, None])
+    return np.asarray(order[found].T.take(group, 0))
 
 
 def next_states(states: Column, controls: Column, winds: Ints) -> Ints:

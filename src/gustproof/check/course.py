@@ -6,8 +6,9 @@ waypoints and landings apply to its rows unchanged.
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from gustproof.certificate import Certificate
 from gustproof.check.ghost import check_margin
 from gustproof.check.hover import check_hovers
 from gustproof.check.pads import check_landing
-from gustproof.check.rows import Rows, Successors, _integers
-from gustproof.check.rules import check_legs, check_limits, check_waypoints
+from gustproof.check.rows import KEYS, LARGEST, Rows, Successors, _integers
+from gustproof.check.rules import check_limits, check_waypoints, climb, cruise, descent
 from gustproof.check.traffic import first_conflict
 from gustproof.check.verdict import TOLERANCE, Broken, Verdict
 from gustproof.mission import Mission
@@ -25,6 +26,7 @@ from gustproof.mission.events import Mover
 
 STOP_RULE, SENSOR_RULE, TRAFFIC_RULE = 12, 13, 14
 BRAKE, HOLD = 1, 2  # of `kind`
+SHARE = 100_000  # rows that are worth a thread
 
 
 def check_course(certificate: Certificate, mission: Mission, traffic: Sequence[Mover] = ()) -> Verdict:
@@ -38,7 +40,7 @@ def check_course(certificate: Certificate, mission: Mission, traffic: Sequence[M
             rule(rows)
         if not rows.flying.all():
             check_landing(rows)
-        check_legs(rows)
+        check_arcs(rows)
         check_sensor(rows)
         check_clocks(rows, traffic)
     except Broken as broken:
@@ -86,15 +88,18 @@ class CourseRows(Rows):
             raise Broken(1, "the origin is not the first waypoint")
         self.holding = self.kind == HOLD
         self.flying = self.flying | self.holding
-        self.control = np.ascontiguousarray(_integers(certificate, "control", (count, 3)).T) * self.flying
-        self.place = start[:, None] + mission.grid.cell * (self.position + self.velocity / 2)
-        self.require(np.abs(self.control.astype(float)).max(0) <= 1 << 30, 1, "its control is beyond ±2^30")
+        self.control[:, self.holding] = np.asarray(certificate.control)[self.holding].T
+        self.place += mission.grid.cell * self.position[:, :1]  # a plain route is measured from row 0
+        self.require(
+            (self.control.min(0) >= -LARGEST) & (self.control.max(0) <= LARGEST), 1, "its control is beyond ±2^30"
+        )
         self.require((self.stop >= -1) & (self.stop < count), 1, "its stop is no row")
         at_rest = not (self.position[:, 0].any() or self.velocity[:, 0].any())
         self.take_off = 0 if at_rest and self.heading[0] == 1 and not self.holding[0] else -1
         # Nothing is known of the error with which a flight joins these rows, so none counts as lifting off.
         followed = np.zeros(count, bool)
-        followed[self.successors.table[:, self.flying]] = True
+        climbing = np.flatnonzero(self.flying & (self.heading == 1))
+        followed[self.successors.table[:, climbing]] = True
         followed[0] |= self.take_off == 0
         self.joined = np.append(np.flatnonzero(~followed | self.holding), self.stop[self.stop >= 0])
 
@@ -109,37 +114,53 @@ class CourseRows(Rows):
         links = np.asarray(self.certificate.extra.get("successor"))
         if links.dtype.kind != "i" or links.shape != (count, len(winds)):
             raise Broken(1, f"`successor` must hold integers in the shape {(count, len(winds))}")
-        own = np.arange(count)
-        table = np.where(self.flying, links.T[order.argmax(1)], own)
-        self.require((table.min(0) >= 0) & (table.max(0) < count), 4, "it has no successor")
-        # Rule 1 bounds every number by 2^30, so the sums below are exact.
-        calm = [*(self.position + self.velocity), *(self.velocity + self.control)]
-        for wind, found in zip(winds, table, strict=True):
-            wrong = np.zeros(count, bool)
-            for actual, expected, gust in zip([*self.position, *self.velocity], calm, [0, 0, 0, *wind], strict=True):
-                wrong |= actual[found] != (expected + gust if gust else expected)
-            if (wrong := wrong & self.flying).any():
+        own, landed, table = np.arange(count), np.flatnonzero(~self.flying), np.empty((len(winds), count), np.int64)
+        keys, calm, strides = self._keys(int(winds.max()))
+        for wind, column, found in zip(winds, order.argmax(1), table, strict=True):
+            found[:], found[landed] = links[:, column], landed
+            self.require((found >= 0) & (found < count), 4, "it has no successor")
+            if (wrong := self.flying & (keys[found] != calm + wind @ strides)).any():
                 row = int(wrong.argmax())
                 raise Broken(4, "its successor has another state", row, self.place[:, row], wind)
         return Successors(own, table)
 
+    def _keys(self, gust: int) -> tuple[Ints, Ints, Ints]:
+        """A distinct number for each row's state and for its next in still air, and what a unit of wind adds."""
+        keys, calm, size, sides = np.zeros_like(self.rank), np.zeros_like(self.rank), 1, []
+        for now, change in zip([*self.position, *self.velocity], [*self.velocity, *self.control], strict=True):
+            after = now + change
+            low = int(min(now.min(), after.min())) - gust
+            sides.append(int(max(now.max(), after.max())) + gust - low + 1)
+            if (size := size * sides[-1]) >= KEYS:
+                raise Broken(1, "its states span too many cells to index")
+            keys, calm = keys * sides[-1] + (now - low), calm * sides[-1] + (after - low)
+        return keys, calm, np.array([sides[4] * sides[5], sides[5], 1])
+
+    def among_successors(self, pick: np.ufunc, values: np.ndarray) -> np.ndarray:
+        """For each row, the least or the greatest of its successors' values. One wind at a time stays in cache."""
+        return reduce(pick, (values[found] for found in self.successors.table))
+
 
 def check_ranks(rows: CourseRows) -> None:
     """Rule 4 for a course: ranks fall until the vehicle has landed or holds, and holds are closed."""
-    table, holding = rows.successors.table, rows.holding
+    holding, least = rows.holding, partial(rows.among_successors, np.minimum)
     rows.require(~holding | (rows.rank == 0), 4, "it holds, and its rank is not 0")
-    rows.require(~holding | holding[table].all(0), STOP_RULE, "it holds, and some wind takes it out of the hold")
-    falling = rows.rank[table].max(0) < rows.rank
+    rows.require(~holding | least(holding), STOP_RULE, "it holds, and some wind takes it out of the hold")
+    falling = rows.among_successors(np.maximum, rows.rank) < rows.rank
     rows.require(falling | holding | ~rows.flying, 4, "a successor has no lower rank")
-    rows.require(~rows.lands | (~holding & rows.lands[table].all(0)), STOP_RULE, "it claims a landing, and may hold")
-    rows.require(rows.heading[table].min(0) >= rows.heading, 6, "a successor heads for an earlier waypoint")
+    rows.require(~rows.lands | (~holding & least(rows.lands)), STOP_RULE, "it claims a landing, and may hold")
+    rows.require(least(rows.heading) >= rows.heading, 6, "a successor heads for an earlier waypoint")
 
 
 def check_stops(rows: CourseRows) -> None:
     """Rule 12: a stop begins in its row's state, and only brakes and holds from there on."""
-    table, route = rows.successors.table, rows.mission.route
+    route = rows.mission.route
     stopping = rows.holding | ((rows.kind == BRAKE) & rows.flying)
-    rows.require(~stopping | (stopping[table].all(0) & (rows.stop < 0)), STOP_RULE, "it brakes, and then flies on")
+    rows.require(
+        ~stopping | (rows.among_successors(np.minimum, stopping) & (rows.stop < 0)),
+        STOP_RULE,
+        "it brakes, and then flies on",
+    )
     which = np.flatnonzero(rows.stop >= 0)
     stop = rows.stop[which]
     same = (
@@ -156,6 +177,18 @@ def check_stops(rows: CourseRows) -> None:
         within = distance + rows.mission.margin.distance <= route.reach + TOLERANCE
         rows.require(within & ~np.isin(passed, hovers), 6, "its stop leaves out a waypoint or a hover", which)
         passed = passed + 1
+
+
+def check_arcs(rows: CourseRows) -> None:
+    """Rules 5 and 7, as for a plain route. The vehicle is waiting for the answer, so threads share the cruise."""
+    last = len(rows.mission.route.waypoints) - 1
+    kinds = np.select([rows.heading == 1, rows.heading == last], [0, 2], 1)
+    up, level, down = (np.flatnonzero(rows.flying & (kinds == kind)) for kind in range(3))
+    shares = np.array_split(level, min(1 + len(level) // SHARE, 4))
+    with ThreadPoolExecutor(2) as pool:
+        tasks = [(climb, up), *((cruise, share) for share in shares), (descent, down)]
+        for task in [pool.submit(check, rows, which) for check, which in tasks]:
+            task.result()
 
 
 def check_sensor(rows: CourseRows) -> None:

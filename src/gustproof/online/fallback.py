@@ -9,11 +9,12 @@ from gustproof.check.arcs import Arcs
 from gustproof.check.course import check_course
 from gustproof.check.solids import BoxTree, contact
 from gustproof.check.verdict import TOLERANCE
-from gustproof.course import EVADE, NONE, ROUTE, Course, lifting_off
+from gustproof.course import BRAKE, EVADE, HOLD, NONE, ROUTE, Course, corners, lifting_off
 from gustproof.mission import Mission
 from gustproof.mission.index import touching
 
 LANDING_RULE = 8
+HOLD_STEPS = 8  # at top speed, more than any hover set is wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +33,21 @@ def arcs_of(course: Course, rows: Ints, mission: Mission) -> Arcs:
     return Arcs(rows, np.ascontiguousarray(place.T), velocity * 1.0, control * 1.0, mission.wind.vectors, cell)
 
 
+def _top_speed(course: Course) -> int:
+    return max(int(np.abs(course.state[:, axis]).max()) for axis in (3, 4, 5))
+
+
 def touched(course: Course, mission: Mission, boxes: Floats) -> Bools:
     """The rows whose arcs may come too near some boxes. If no arc really does, none."""
     bad, cell = np.zeros(len(course), bool), mission.grid.cell
     keep = mission.vehicle.clearance + mission.margin.distance
     cells = (boxes - np.tile(mission.route.waypoints[0], 2)) / cell
-    stride = keep / cell + 2 * max(int(course.state[:, 3:].max()), -int(course.state[:, 3:].min())) + 1
+    stride = keep / cell + 2 * _top_speed(course) + 1
     x = np.ascontiguousarray(course.state[:, 0])
-    for box, corners in zip(boxes, cells, strict=True):
-        rows = np.flatnonzero((x >= corners[0] - stride) & (x <= corners[3] + stride))
+    for box, inside in zip(boxes, cells, strict=True):
+        rows = np.flatnonzero((x >= inside[0] - stride) & (x <= inside[3] + stride))
         aside = course.state[rows, 1:3]
-        rows = rows[((aside >= corners[1:3] - stride) & (aside <= corners[4:] + stride)).all(1)]
+        rows = rows[((aside >= inside[1:3] - stride) & (aside <= inside[4:] + stride)).all(1)]
         rows = rows[course.successor[rows, 0] != NONE]
         hulls = arcs_of(course, rows, mission).boxes
         gaps = np.maximum(np.maximum(hulls[:3] - box[3:, None], box[:3, None] - hulls[3:]), 0)
@@ -83,8 +88,13 @@ def fall_back(course: Course, mission: Mission, rows: Ints, added: Floats) -> Fa
 
 
 def intact(course: Course, bad: Bools) -> tuple[Bools, Bools]:
-    """The rows that no flight from meets a bad row, and the rows whose stop does."""
-    sound = course.always(~bad)
+    """Of braking and holding rows, those from which no flight meets a bad row; and the rows whose stop does."""
+    stopping = (course.kind == BRAKE) | (course.kind == HOLD)
+    low, high = corners(course.state[bad])
+    span = (int(course.rank[stopping].max(initial=0)) + HOLD_STEPS) * _top_speed(course)
+    for axis in range(2):  # no stop from further off can get there
+        stopping &= (course.state[:, axis] >= low[axis] - span) & (course.state[:, axis] <= high[axis] + span)
+    sound = course.always(~bad, stopping)
     return sound, (course.stop != NONE) & ~sound[course.stop]
 
 

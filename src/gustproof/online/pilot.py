@@ -3,6 +3,7 @@
 At every step it holds a course that the checker has passed for all that it knows, or its order says that it does not.
 """
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -19,6 +20,7 @@ from gustproof.check.course import check_course
 from gustproof.check.traffic import Conflict
 from gustproof.course import BRAKE, EVADE, HOLD, NONE, ROUTE, Course, lifting_off
 from gustproof.errors import InputError
+from gustproof.flight.controller import TOLERANCE
 from gustproof.mission import Mission
 from gustproof.mission.events import Mover, as_boxes, as_rows, without
 from gustproof.online.fallback import fall_back
@@ -166,7 +168,7 @@ class Pilot:
         if self._status == "landed":
             return self.row
         wind = ghost.follow(self._control)
-        if wind is not None and (self._airborne or not wind):
+        if wind is not None and (self._airborne or math.hypot(*ghost.real) <= TOLERANCE):
             return int(self._next[wind])
         ghost.anchor()
         self._airborne, self._cause = True, _OFF
@@ -179,20 +181,30 @@ class Pilot:
             self._note("solved", "The new state has a row of its own in the certificate.")
         return int(row)
 
-    def _find(self, course: Course, heading: int, hovered: int, clock: int = NONE) -> Ints:
+    def _find(
+        self, course: Course, heading: int, hovered: int, clock: int = NONE, mission: Mission | None = None
+    ) -> Ints:
         """The row of a course at which the ghost's state may join it, the best first; NONE if there is none."""
         state = self.ghost.state
         rows = np.flatnonzero(course.state[:, 0] == state[0]) if state is not None else np.zeros(0, np.int64)
         rows = rows[(course.state[rows] == state).all(1)] if len(rows) else rows
-        fits = (course.heading[rows] == heading) & (course.hover[rows] <= hovered + 1) & (course.clock[rows] == clock)
-        rows = rows[fits & ~(self._airborne & lifting_off(self.mission, course.state[rows], heading))]
+        route, furthest = self.mission.route if mission is None else mission.route, heading
+        if len(rows) and self._airborne:  # a new course may have passed waypoints that are within reach here
+            place = route.waypoints[0] + self.mission.grid.cell * course.places(rows[:1])
+            near = np.linalg.norm(route.waypoints - place, axis=1) <= route.reach - self.mission.margin.distance + 1e-9
+            while furthest < len(near) - 1 and near[furthest] and furthest not in dict(route.hovers):
+                furthest += 1
+        headings = course.heading[rows]
+        fits = (headings >= heading) & (headings <= furthest) & (course.clock[rows] == clock)
+        fits &= course.hover[rows] <= hovered * (headings == heading) + 1
+        rows = rows[fits & ~(self._airborne & lifting_off(self.mission, course.state[rows], headings))]
         return np.append(rows[np.lexsort((course.rank[rows], ~course.lands[rows]))], NONE)[:1]
 
     def _decide(self, row: int) -> tuple[int, Conflict | None]:
         """Switch to a finished solve, watch the traffic, and start the solve that is needed next."""
         if row != NONE:
             self._heading = int(self.course.heading[row])
-        for _ in range(5):  # a simulated solve may take no time at all
+        for attempt in range(5):  # a simulated solve may take no time at all
             row, conflict = self._switch(row), None
             if row != NONE and self.course.successor[row, 0] == NONE:
                 self._job = None
@@ -206,9 +218,12 @@ class Pilot:
             evading = row != NONE and self.course.kind[row] == EVADE
             self._no_evasion &= flying is not None
             mode = self.supervisor.see(Situation(flying is not None, bool(evading), late or self._no_evasion))
-            self._drop(*(("route", "stop") if mode in ("interrupt", "alarm") else ("evasion",)))
+            if mode in ("interrupt", "alarm") or (row == NONE and self._airborne):
+                self._drop("route", "stop")
+            if mode in ("watch", "evade"):
+                self._drop("evasion")
             was_stopping, idle = self._stopping, self._job is None
-            if idle and not (self._no_evasion and _):
+            if idle and not (self._no_evasion and attempt):
                 self._start(row, flying)
             if self._stopping == was_stopping and not (idle and self._job is not None and not self.solver.lead):
                 break
@@ -229,8 +244,12 @@ class Pilot:
             self._stopping |= job is not None and job.heading is not None and self.clock >= job.due
             return row
         course, mission = solved.course, replace(solved.mission, world=self.mission.world)
-        if solved.mission.world is not self.mission.world:  # the map changed while it ran
-            if course is None or not check_course(course.certificate(mission), mission):
+        if course is None and job.mission.world is not self.mission.world:
+            self._job = None
+            return row
+        if course is not None and solved.mission.world is not self.mission.world:
+            # The map changed while it ran, or it comes from another process.
+            if not check_course(course.certificate(mission), mission, self.supervisor.traffic):
                 self._job = None
                 return row
             self.solver.revise(job, Solved(mission, course))
@@ -239,7 +258,7 @@ class Pilot:
             return row
         heading = self._heading if job.heading is None or self._heading == 1 else job.heading
         hovered = self._hovered if job.heading is None else 0
-        found = int(self._find(course, heading, hovered, self.clock if job.kind == "evasion" else NONE)[0])
+        found = int(self._find(course, heading, hovered, self.clock if job.kind == "evasion" else NONE, mission)[0])
         resting = not self._airborne or (row != NONE and self.course.kind[row] == HOLD)
         if found == NONE or (job.kind == "route" and not course.lands[found]):
             if self.clock >= job.due and (resting or not job.from_hold):
@@ -249,7 +268,7 @@ class Pilot:
             conflict = self._conflict(course, found, False)
             if conflict is not None and conflict.step < self.clock + self.solver.lead + self.supervisor.reaction // 2:
                 return row  # too close to evade
-        self.mission, self.course, self._job, self._heading = mission, course, None, heading
+        self.mission, self.course, self._job, self._heading = mission, course, None, int(course.heading[found])
         if job.kind == "route" or (job.kind == "recovery" and course.lands[found]):
             self._tail, self._added, self._trouble, self._stuck = course, _NO_BOXES, None, ""
             self._wish = None if job.heading is not None else self._wish
@@ -341,7 +360,7 @@ class Pilot:
         self._start_route(request, Job("route", self.mission, self.clock + lead, from_hold, bool(holding)))
 
     def _start_route(self, request: Request, job: Job) -> None:
-        mission = self.mission
+        mission, request = self.mission, replace(request, at_rest=job.from_hold)
         if self._wish is not None:
             state = request.states.mean(0)
             here = mission.route.waypoints[0] + mission.grid.cell * (state[:3] + state[3:] / 2)

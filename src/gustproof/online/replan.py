@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustproof.arrays import Bools, Ints, triple
+from gustproof.arrays import Bools, Floats, Ints, triple
 from gustproof.certificate import Certificate
 from gustproof.check import Verdict
 from gustproof.check.course import SENSOR_RULE, check_course
-from gustproof.course import EVADE, NONE, ROUTE, Course, next_states, rows_with
+from gustproof.course import EVADE, NONE, ROUTE, Course, rows_with, successors_in
 from gustproof.errors import InputError
 from gustproof.mission import Mission
 from gustproof.mission.events import Mover
@@ -30,7 +30,7 @@ from gustproof.synthesis.space import Space
 from gustproof.synthesis.tables import Tables
 
 RUN = 4  # steps of the old route along which a new part joins it
-JOIN_ATTEMPTS, ATTEMPTS = 2, 4
+JOIN_ATTEMPTS, ATTEMPTS = 2, 6
 
 
 def with_stops(
@@ -69,11 +69,9 @@ def _with_stops(
                 return result
             certificate = result.certificate
         course = checked(certificate, replace(mission, surroundings=None))
-        told = (lambda done, total: progress("Solving stops", done, total)) if progress else None
-        course = add_stops(space, course, course.stop == NONE, memory, told)
-        verdict = check_course(stoppable := course.certificate(mission), mission)
+        course, verdict = _stopped(mission, space, course, course.stop == NONE, memory, progress=progress)
         if verdict.valid:
-            return stoppable
+            return course.certificate(mission)
         if verdict.rule != SENSOR_RULE:
             return explain.rejected(mission, verdict)
     reason = f"The sensor's range is too short to stop in, even at the least speed that makes headway. {verdict.reason}"
@@ -91,9 +89,9 @@ def fly_on(mission: Mission, request: Request) -> Solved:
             if isinstance(found, Solved):
                 failure = replace(found, mission=mission)
                 break
-            verdict = check_course(found.certificate(mission), mission)
+            course, verdict = _stopped(mission, space, *found, _memory(request))
             if verdict.valid:
-                return Solved(mission, found)
+                return Solved(mission, course)
             failure = _refused(mission, verdict)
             if verdict.rule != SENSOR_RULE:
                 break
@@ -104,7 +102,7 @@ def fly_on(mission: Mission, request: Request) -> Solved:
 
 def recover(mission: Mission, request: Request) -> Solved:
     """From states on no course: back onto the old one if they still win that game, and else into a hold."""
-    if request.tail is not None and (solved := fly_on(mission, replace(request, join_only=True))).course is not None:
+    if request.tail is not None and (solved := fly_on(mission, request)).course is not None:
         return solved
     course = brake_from(Space.of(mission), request.states, request.heading, _memory(request))
     if course is None:
@@ -131,9 +129,8 @@ def get_past(
             break
         new = np.arange(len(course)) < len(course) - len(old)
         course = course.only(course.reachable(roots(course, mission, np.flatnonzero(new & (course.clock == clock)))))[0]
-        if sensor_range(mission) < math.inf:
-            course = add_stops(space, course, course.kind == EVADE, _memory(request))
-        verdict = check_course(course.certificate(mission), mission, traffic)
+        wanted = (course.kind == EVADE) & (sensor_range(mission) < math.inf)
+        course, verdict = _stopped(mission, space, course, wanted, _memory(request), traffic)
         if verdict.valid:
             return Solved(mission, course)
         failure = _refused(mission, verdict)
@@ -162,7 +159,7 @@ class _Tail:
         if (course := request.tail) is None:
             return None
         bad = touched(course, mission, request.added)
-        whole = course.always(~bad & ~intact(course, bad)[1]) if bad.any() else ~bad
+        whole = course.always(~bad & ~intact(course, bad)[1], course.kind == ROUTE) if bad.any() else ~bad
         return cls(course, np.flatnonzero(whole & course.lands & (course.kind == ROUTE) & (course.hover <= 1)))
 
     def goal(self, heading: int) -> Ints:
@@ -197,8 +194,8 @@ class _Tail:
 
 def _starts(mission: Mission, request: Request) -> Iterator[_Start]:
     """The entry rows of legs ever further before the change, and last the states that the vehicle will be in."""
-    course = request.course
-    for leg in () if request.trouble is None else (request.trouble, request.trouble - 2):
+    course, space = request.course, Space.of(mission)
+    for leg in () if request.trouble is None else range(request.trouble, request.trouble - 4, -1):
         if course.leg[request.rows].max() >= leg:
             break
         early = (course.kind == ROUTE) & (course.leg < leg)
@@ -207,24 +204,35 @@ def _starts(mission: Mission, request: Request) -> Iterator[_Start]:
         plain = (course.hover[frontier] <= 1).all() and not np.ptp(course.heading[frontier])
         if plain and (course.leg[frontier][course.kind[frontier] == ROUTE] >= leg).all():
             states = course.state[frontier].astype(np.int64)
-            yield _Start(states, int(course.heading[frontier[0]]), reached & early, frontier)
+            if _has_room(space, states, request.added):
+                yield _Start(states, int(course.heading[frontier[0]]), reached & early, frontier)
     if len(request.states):
         yield _Start(request.states, request.heading)
 
 
-def _route(space: Space, start: _Start, tail: _Tail | None, request: Request) -> Course | Solved:
+def _has_room(space: Space, states: Ints, boxes: Floats) -> bool:
+    """Whether states are far enough from new boxes to be worth a solve: a lost one takes much longer than a won one."""
+    place, speed = space.metres(states[:, :3].mean(0)), float(np.linalg.norm(states[:, 3:], axis=1).max())
+    gap = np.linalg.norm(place - np.clip(place, boxes[:, :3], boxes[:, 3:]), axis=1).min(initial=np.inf) / space.cell
+    spare = max(int((space.limits.thrust - space.limits.gust).min()), 1)
+    return bool(gap >= speed * (speed / spare + 1) / 2 + space.taste.want + space.clearance)
+
+
+def _route(space: Space, start: _Start, tail: _Tail | None, request: Request) -> tuple[Course, Bools] | Solved:
+    """A course from a start and its rows that need stops, or why there is none."""
     memory, mission = _memory(request), space.mission
     endings = list(tail.endings(space, start)) if tail else []
-    for ending in endings if endings and request.join_only else (*endings, None):
-        tables, attempts = Tables(memory), JOIN_ATTEMPTS if ending or request.join_only else ATTEMPTS
+    # A start in motion gets little effort, as an earlier one or a hold can be tried next. A hold gets it all.
+    patient = start.prefix is None and request.at_rest
+    for ending in endings if endings and not patient else (*endings, None):
+        tables, attempts = Tables(memory), 1 if not patient else JOIN_ATTEMPTS if ending else ATTEMPTS
         found = search_hovering(space, start.states, start.heading, tables, lambda *_: None, attempts, ending)
         if isinstance(found, list):
-            course, new = _spliced(space, request.course, start, found, tables, tail if ending else None)
-            return add_stops(space, course, new, memory)
+            return _spliced(space, request.course, start, found, tables, tail if ending else None)
     if isinstance(found, Blocked):
         # A vehicle that is too near an obstacle for a path to begin may still get to a hold that is not.
         place = start.states[:, :3].mean(0) + start.states[:, 3:].mean(0) / 2
-        final = bool(space.room(start.heading, place[None], 1.0)[0] > 0)
+        final = ending is None and bool(space.room(start.heading, place[None], 1.0)[0] > 0)
         return Solved(mission, reason=explain.blocked(space, found, memory).reason, final=final)
     assert not isinstance(found, list)
     return Solved(
@@ -249,7 +257,9 @@ def _spliced(
     else:
         rest, goal = tail.course, tail.goal(last)
         goal = goal[np.argsort(rest.rank[goal], kind="stable")]
-        numbers = end + goal[rows_with(rest.state[goal], exits)]
+        joins = goal[rows_with(rest.state[goal], exits)]
+        rest, where = rest.only(rest.reachable(joins))
+        numbers = end + where[joins]
     blocks, known = [rest.shifted(end, legs)], exits
     for leg, (stage, trace) in reversed(list(enumerate(zip(stages, traces, strict=True), first_leg))):
         leaving, count = numbers[rows_with(known, trace.exits)], count - len(trace.states)
@@ -257,8 +267,8 @@ def _spliced(
             np.vstack([trace.states, trace.exits]),
             np.append(count + np.arange(len(trace.states)), leaving),
         )
-        after = next_states(trace.states, trace.controls, winds)
-        successor = leaving[rows_with(trace.exits, after)] if stage.hover else numbers[rows_with(known, after)]
+        table, rows = (trace.exits, leaving) if stage.hover else (known, numbers)
+        successor = rows[successors_in(table, trace.states, trace.controls, winds)]
         moves = trace.states, trace.controls, trace.worst_winds, successor
         blocks.insert(0, Course.build(*moves, heading=stage.leg.heading, leg=leg, kind=ROUTE, hover=stage.hover))
     entries = numbers[rows_with(known, start.states)]
@@ -271,10 +281,8 @@ def _spliced(
         stop = np.where(prefix.stop == NONE, NONE, where[prefix.stop] + total).astype(np.int32)
         blocks = [replace(prefix, successor=renumbered[prefix.successor], stop=stop), *blocks, stops.shifted(total)]
     course = Course.joined(blocks)
-    numbers = np.arange(len(course))
-    live = course.reachable(np.append(numbers[: len(kept)], entries))
-    course = course.only(live)[0].ranked((numbers < end)[live])
-    return course, (numbers < end)[live] & (course.stop == NONE)
+    new = np.arange(len(course)) < end
+    return course.ranked(new), new & (course.stop == NONE)
 
 
 def _spaces(mission: Mission, speed: int | None) -> Iterator[Space]:
@@ -297,6 +305,25 @@ def _spaces(mission: Mission, speed: int | None) -> Iterator[Space]:
         speed -= max(1, speed // 7)
 
 
+def _stopped(
+    mission: Mission,
+    space: Space,
+    course: Course,
+    wanted: Bools,
+    memory: int,
+    traffic: Sequence[Mover] = (),
+    progress: Progress | None = None,
+) -> tuple[Course, Verdict]:
+    """A course with stops for some rows, and the checker's verdict. Stops too long for the sensor are shortened."""
+    told = (lambda done, total: progress("Solving stops", done, total)) if progress else None
+    for soonest in (False, True):
+        stopped = add_stops(space, course, wanted, memory, told, soonest=soonest)
+        verdict = check_course(stopped.certificate(mission), mission, traffic)
+        if verdict.rule != SENSOR_RULE or space.limits.gust[2]:  # with vertical gusts, slowing down costs less
+            break
+    return stopped, verdict
+
+
 def _memory(request: Request) -> int:
     return default_memory() if request.memory is None else request.memory
 
@@ -307,4 +334,8 @@ def _checked(mission: Mission, course: Course) -> Solved:
 
 
 def _refused(mission: Mission, verdict: Verdict) -> Solved:
-    return Solved(mission, reason=f"The checker refused the new course. {verdict.reason}")
+    short = "No new course was found that can stop within the sensor's range."
+    return Solved(
+        mission,
+        reason=f"{short if verdict.rule == SENSOR_RULE else 'The checker refused the new course.'} {verdict.reason}",
+    )

@@ -28,7 +28,7 @@ class Request:
     trouble: int | None  # the first leg that they touch, if the vehicle will still be short of it
     speed: int  # units; the limit that the sensor's range has allowed so far
     memory: int | None
-    join_only: bool = False
+    at_rest: bool = False  # whether the states are those of a hold or of the pad, so that no slower start exists
 
 
 def sensor_range(mission: Mission) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustproof.arrays import Bools, Floats, Ints
-from gustproof.course import BRAKE, EVADE, HOLD, NONE, ROUTE, Course, lifting_off, next_states, rows_with
+from gustproof.course import BRAKE, EVADE, HOLD, NONE, ROUTE, Course, lifting_off, rows_with, successors_in
 from gustproof.game.flight import Costs, FlightGame
 from gustproof.lattice import Region, Scope
 from gustproof.solver import Solution, Trace, solve
@@ -19,7 +19,7 @@ from gustproof.synthesis import rules
 from gustproof.synthesis.holds import HoverSet, allowed_part, hover_set, hull
 from gustproof.synthesis.space import Space
 
-SPACING = 1.6  # of a hover set's width, from one to the next
+SPACINGS = (0.8, 1.5)  # of a hover set's width, from one to the next; with vertical gusts each has many more rows
 KEPT_BYTES = 128 << 20  # of tables kept for the forward pass; the rest are solved again
 COSTS = Costs(velocity=1, control=0, time=8)
 _NUDGES = np.array(sorted(itertools.product(range(-2, 3), repeat=3), key=lambda shift: np.abs(shift).sum()))
@@ -40,16 +40,25 @@ class _Part:
 
 
 def add_stops(
-    space: Space, course: Course, wanted: Bools, memory: int, progress: Callable[[int, int], None] | None = None
+    space: Space,
+    course: Course,
+    wanted: Bools,
+    memory: int,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    soonest: bool = False,
 ) -> Course:
-    """The course with a stop from each wanted row that has one. Any other flies on to one that has."""
+    """The course with a stop from each wanted row that has one. Any other flies on to one that has.
+
+    With `soonest`, hover sets stand all over the tube and not only along it: stops are shorter, and rows more.
+    """
     held = hover_set(space.limits)
     flying = ((course.kind == ROUTE) | (course.kind == EVADE)) & ~course.landed
     wanted = wanted & flying & ~lifting_off(space.mission, course.state, course.heading)
     if held is None or not wanted.any():
         return course
     groups = list(_groups(space, course, flying, wanted))
-    parts = [_part(space, held, course, rows, wanted[rows]) for rows in groups]
+    parts = [_part(space, held, course, rows, wanted[rows], soonest) for rows in groups]
     stops, firsts = _solve(space, held, parts, memory, progress)
     stop = course.stop.copy()
     for rows, first in zip(groups, firsts, strict=True):
@@ -103,11 +112,13 @@ def _groups(space: Space, course: Course, flying: Bools, wanted: Bools) -> Itera
         yield group
 
 
-def _part(space: Space, held: HoverSet, course: Course, rows: Ints, wanted: Bools) -> _Part:
+def _part(space: Space, held: HoverSet, course: Course, rows: Ints, wanted: Bools, soonest: bool) -> _Part:
     states, heading = course.state[rows].astype(np.int64), int(course.heading[rows[0]])
-    wishes = _along(course.places(rows), course.rank[rows], SPACING * max(2 * float(held.extent.max()), 3))
-    if course.kind[rows[0]] == EVADE:  # it spreads too widely for one line of hover sets
-        pitch = 2 * np.maximum(held.extent, 1.5) + 2
+    wishes = _along(
+        course.places(rows), course.rank[rows], SPACINGS[bool(held.extent[2])] * max(2 * float(held.extent.max()), 3)
+    )
+    if soonest or course.kind[rows[0]] == EVADE:  # an evasion spreads too widely for one line of hover sets
+        pitch = 2 * np.maximum(held.extent, 1.5) - (1 if soonest else -2)
         wishes = np.vstack([wishes, np.unique(np.rint(course.places(rows) / pitch), axis=0) * pitch])
     flown = hull(_round(states), _round(course.state[course.after(rows)]))
     hovering = hull(*(held.scope_at(anchor) for anchor in np.rint([wishes.min(0), wishes.max(0)]).astype(np.int64)))
@@ -219,7 +230,7 @@ def _rows(
             blocks.append(hold.shifted(count))
             count += len(hold)
         known, numbers = np.vstack([trace.states, trace.exits]), np.append(count + np.arange(len(trace.states)), exits)
-        successor = numbers[rows_with(known, next_states(trace.states, trace.controls, space.limits.winds))]
+        successor = numbers[successors_in(known, trace.states, trace.controls, space.limits.winds)]
         blocks.append(
             Course.build(
                 trace.states, trace.controls, trace.worst_winds, successor, heading=part.heading, leg=leg, kind=BRAKE

@@ -19,7 +19,7 @@ error = 1
 
 [[traffic]]
 name = "the survey drone"  # crosses the street where the vehicle waits
-track = [[52, 186, 110, 12], [76, 186, 4, 12]]
+track = [[52, 194, 110, 12], [76, 194, 4, 12]]
 radius = 1.5
 error = 1
 
