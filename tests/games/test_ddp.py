@@ -8,7 +8,9 @@ import pytest
 from naive_games import Graph, flight_stages
 
 from gustproof import InputError, TooLargeError
+from gustproof.game.flight import Costs, FlightGame
 from gustproof.games import Automaton, Game, IdealPlant, Jump, Mode, ddp, hyper_policy, play
+from gustproof.lattice import Region, Scope
 from gustproof.solver import stages
 
 CART = Game(
@@ -52,6 +54,18 @@ def test_general_games_agree_at_every_stage(seed, count):
         assert np.array_equal(result.solution().values(stage), expected)
         if stage < 6:
             assert np.array_equal(result.outcomes(graph.states, stage).max(axis=2).min(axis=1), expected.ravel())
+
+
+def test_a_tight_memory_limit_costs_time_and_no_accuracy():
+    scope = Scope((0, 0, 0, -3, -3, -1), (39, 19, 7, 3, 3, 1))
+    controls, winds = np.indices((5, 5, 3)).reshape(3, -1).T - (2, 2, 1), [(0, 0, 0), (1, 0, 0), (0, -1, 0)]
+    game = FlightGame(scope, controls, winds, Region.box(scope, scope.low, (7, 7, 7, 3, 3, 1)), costs=Costs(velocity=1))
+    roomy, states, limit = ddp(game, 12, stop="none"), Region.full(scope).states()[::11], 2 * stages.stage_bytes(scope)
+    tight = ddp(game, 12, stop="none", memory=limit)
+    assert all(np.array_equal(tight.value(states, stage), roomy.value(states, stage)) for stage in range(13))
+    assert tight.nbytes <= limit < roomy.nbytes
+    with pytest.raises(TooLargeError):
+        ddp(game, 12, memory=limit // 3)
 
 
 def test_each_rule_stops_at_the_first_round_where_it_holds():

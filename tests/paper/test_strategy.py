@@ -126,7 +126,7 @@ def test_what_it_cannot_honour_is_refused_or_said():
     with pytest.raises(InputError, match=r"paper\.horizon"):
         mission(horizon=1)
     with pytest.raises(TooLargeError, match="leg to waypoint 2"):
-        solve_paper(mission(), memory=20 << 20)
+        solve_paper(mission(), memory=12 << 20)
     assert "does not use `vehicle`" in Task.of(vary(mission(), {"vehicle.clearance": 3})).notices[0]
     assert "`[paper]` is not used" in vary(mission(), {"strategy": "chained"}).notices[-1]
 

@@ -42,8 +42,8 @@ class _Page:
 
 
 def stage_bytes(scope: Scope, value_bytes: int = 4) -> int:
-    """The least memory for dDP: a table, a round that changes all of it, and the regions."""
-    return math.prod(scope.packed_shape) * (2 * 8 * value_bytes + 8 + 5)
+    """The least memory for dDP: a table, the regions, and a round that changes a quarter of the table."""
+    return math.prod(scope.packed_shape) * (10 * value_bytes + 2 + 5)
 
 
 class FlightStages:
@@ -73,9 +73,10 @@ class FlightStages:
         self._profile = np.empty((x, y, 3), np.int64)
         self._position[..., :z], self._profile[:] = game.costs.position + game.costs.time, game.costs.profile
         self._words = self._free.size // (x * y)
-        self._page_words = min(self._free.size // 4, _PAGE_WORDS) + 4 * self._words
+        self._page_words = min(self._free.size // 32, _PAGE_WORDS) + 4 * self._words
         self._page_bytes = self._page_words * 8 * (1 + dtype().itemsize)
-        self._kept_bytes = keep * min(memory - needed, max(_KEPT_TABLES * self._table.nbytes, _KEPT_ANYWAY))
+        self._kept_bytes = keep * max(_KEPT_TABLES * self._table.nbytes, _KEPT_ANYWAY)
+        self._memory = memory
         self._logs: dict[int, list[_Page]] = {}  # round n's log lies between n - 1 and n steps to go
         self._spare: list[_Page] = []
         self._pages = self._latest = self._shown = 0
@@ -182,7 +183,10 @@ class FlightStages:
         return sum(crew.each(job, self._logs[number]))
 
     def _page(self, log: list[_Page]) -> _Page:
+        while not self._spare and self._logs and self.nbytes + self._page_bytes > self._memory:
+            self._spare += self._logs.pop(min(self._logs))
         if not self._spare:
+            require_memory(self.game.scope, self.nbytes + self._page_bytes, self._memory)
             self._pages += 1
             entries = aligned((8 * self._page_words,), self._table.dtype)
             self._spare.append(_Page(np.empty(self._page_words, np.int64), entries))
