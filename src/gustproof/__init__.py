@@ -48,8 +48,8 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.scenario import vary as vary
     from gustproof.scenario.builtin import write_scenario as write_scenario
     from gustproof.scenario.inspect import inspect_files as inspect_files
-    from gustproof.solver import winning_set as winning_set
     from gustproof.solver.dispatch import solve as solve
+    from gustproof.solver.dispatch import winning_set as winning_set
     from gustproof.synthesis import synthesize as synthesize
     from gustproof.synthesis.batch import synthesize_all as synthesize_all
     from gustproof.synthesis.envelope import Envelope as Envelope
@@ -104,7 +104,7 @@ _HOMES = {
     "synthesize": "synthesis",
     "synthesize_all": "synthesis.batch",
     "vary": "scenario",
-    "winning_set": "solver",
+    "winning_set": "solver.dispatch",
     "with_stops": "online.replan",
     "write_figures": "report",
     "write_report": "report",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from naive_games import Graph, flight_as_general
 
-from gustproof import FlightGame, InputError, TooLargeError, solve
+from gustproof import FlightGame, InputError, TooLargeError, solve, winning_set
 from gustproof.games import Game, Quadratic, load_solution, point_mass
 from gustproof.solver import functions, model
 
@@ -174,6 +174,16 @@ def test_a_function_that_numba_cannot_compile_still_solves(compiled):
         assert solve(game).values().tolist() == list(range(10))
 
 
+@pytest.mark.filterwarnings("error")
+def test_integer_matrix_products_compile(monkeypatch):
+    a, b, p = np.array([[1, 1], [0, 1]]), np.array([[0], [1]]), np.array([[2, 0.5], [0, 1]])
+    moves = {"controls": [-1, 0, 1], "step": lambda x, u, d: a @ x + np.dot(b, u), "cost": lambda x, u, d: x @ p @ x}
+    game = Game(low=(-5, -2), high=(5, 2), goal=np.arange(55).reshape(11, 5) == 27, **moves)
+    interpreted = winning_set(game)
+    monkeypatch.setattr(functions, "_WORTH_COMPILING", 0)
+    assert np.array_equal(solve(game).values(), interpreted.values()) and interpreted.winning_count > 30
+
+
 def test_a_function_may_change_its_arguments():
     def step(x, u, d):
         x += u
@@ -237,6 +247,7 @@ def test_a_saved_solution_reads_back_the_same(tmp_path, horizon):
         ({"unsafe": lambda x: x[0] < 3}, "goal is empty.*every state of it is unsafe"),
         ({"goal": None}, "needs a goal"),
         ({"goal": np.ones(3, bool)}, r"scope's shape \(10,\)"),
+        ({"cost": 1e308}, "a number up to"),
         ({"cost": -1}, "must not be negative"),
         ({"cost": lambda x, u, d: np.nan}, "returned nan"),
         ({"cost": Quadratic(np.eye(2))}, "Quadratic.state has shape"),

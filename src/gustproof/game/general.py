@@ -27,6 +27,7 @@ from gustproof.game.box import Box
 
 Aim = Literal["reach-avoid", "safety", "reach-and-stay"]
 Function = Callable[..., Any]
+MAX_COST = 1e200  # so that no sum of costs overflows, and reads as lost
 MAX_STATES = 1 << 48
 MAX_MOVES = (1 << 15) - 1  # a policy holds 16-bit choices
 

@@ -15,7 +15,7 @@ from gustproof.lattice import Region, Scope
 from gustproof.solver import iteration
 from gustproof.solver.model import WORKING_BYTES, Choices, Model, require_room
 from gustproof.solver.objectives import no_choices, outcomes_of, solve_general
-from gustproof.solver.solution import Solution
+from gustproof.solver.solution import Solution, WinningSet
 from gustproof.solver.strategy import GameSolution, Layer
 
 Progress = Callable[[float], object]
@@ -72,6 +72,38 @@ def solve(
         values[start : start + _BATCH] = solved.value(box.states(np.arange(start, min(start + _BATCH, box.size))))
     layer, free = Layer(values, _Greedy(solved, box, np.isfinite(values) & ~goal), controls), np.zeros_like(goal)
     return GameSolution(box, game.objective, None, game.sound, 0, (layer,), outcomes_of(model, lambda stage: free))
+
+
+@overload
+def winning_set(
+    game: FlightGame,
+    horizon: int | None = None,
+    *,
+    memory: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> WinningSet: ...
+@overload
+def winning_set(
+    game: Game,
+    horizon: int | None = None,
+    *,
+    memory: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> GameSolution: ...
+def winning_set(
+    game: FlightGame | Game,
+    horizon: int | None = None,
+    *,
+    memory: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> WinningSet | GameSolution:
+    """The states that `solve` would find winning. For a FlightGame, at a tenth of the memory."""
+    if isinstance(game, FlightGame):
+        return iteration.winning_set(game, horizon, memory=memory, threads=threads, progress=progress)
+    return solve(game, horizon, memory=memory, threads=threads, progress=progress)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ they cannot be compiled, the table is made again each round, a block at a time.
 """
 
 import os
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from gustproof.arrays import Bools, Floats, Ints
 from gustproof.errors import InputError, TooLargeError
 from gustproof.game.box import MAX_COORDINATE
-from gustproof.game.general import ARGUMENTS, Game, Quadratic, Successors
+from gustproof.game.general import ARGUMENTS, MAX_COST, Game, Quadratic, Successors
 from gustproof.solver.crew import Crew
 from gustproof.solver.functions import UserFunction
 from gustproof.solver.kernels.loader import call
@@ -33,6 +32,7 @@ _BLOCK_MOVES = 1 << 17
 _CALL_MOVES = 1 << 24  # so that Ctrl-C is heard
 _TABLE_MOVES = 1 << 24  # beyond this, a table takes longer to make and read than the moves take to compute
 _INTERPRETED_MOVES = 1 << 18  # over all stages; fewer are not worth compiling a round for
+_COST_RULE = f"A cost is inf or a number up to {MAX_COST:g}, and must not be negative unless there is a horizon."
 _NO_SPAN = np.zeros((0, 1), np.int32)
 
 
@@ -75,7 +75,7 @@ class Model:
         self.spare = require_room(self.box.size, WORKING_BYTES * self.box.size, self.memory)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._threads = threads or cores
-        self._cheapest = 0.0 if stages is None else -sys.float_info.max
+        self._cheapest = 0.0 if stages is None else -MAX_COST
         self._widths = [self.box.ndim, *(moves.shape[1] for moves in game.moves(0))]
         self._parts: dict[str, Any] = {}
         for name, arguments in ARGUMENTS.items():
@@ -85,8 +85,8 @@ class Model:
             self._parts[name] = (
                 UserFunction(name, part, arguments, outputs, staged=name in game.varying) if callable(part) else part
             )
-            if name in ("cost", "terminal") and not callable(part) and part < self._cheapest:
-                raise InputError(f"{name} is {part}. Costs must not be negative, unless there is a horizon.")
+            if name in ("cost", "terminal") and not callable(part) and not self._allowed(np.array(part, float)):
+                raise InputError(f"{name} is {part}. {_COST_RULE}")
         self._regions: dict[str, Bools] = {}
         self._table: list[Block] | None = None
         self._direct: Callable[..., int] | None = None
@@ -235,13 +235,13 @@ class Model:
         u = np.tile(np.repeat(controls, len(winds), axis=0), (len(states), 1))
         return x, u, np.tile(winds, (len(states) * len(controls), 1))
 
+    def _allowed(self, costs: Floats) -> Bools:
+        return np.asarray((costs >= self._cheapest) & (costs <= MAX_COST) | (costs == np.inf))
+
     def _costs(self, function: UserFunction, rows: tuple[NDArray[Any], ...], stage: int) -> Floats:
         costs = function(*rows, stage=stage).reshape(-1)
-        for row in np.flatnonzero(~(costs >= self._cheapest))[:1]:
-            raise InputError(
-                f"{function.spell(rows, int(row), stage)} returned {costs[row]}. "
-                "A cost must be a number, and must not be negative unless there is a horizon."
-            )
+        for row in np.flatnonzero(~self._allowed(costs))[:1]:
+            raise InputError(f"{function.spell(rows, int(row), stage)} returned {costs[row]}. {_COST_RULE}")
         return costs
 
     def _region(self, name: str, stage: int) -> Bools:

@@ -50,6 +50,10 @@ class GameSolution:
     layers: tuple[Layer, ...] = field(repr=False)  # by steps to go; the last serves for any more
     _outcomes: Callable[[Floats, Ints, int], Floats] | None = field(default=None, repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Sent to another process, it is like a loaded solution: the game's functions stay behind."""
+        return self.__dict__ | {"_outcomes": None}
+
     @property
     def winning_count(self) -> int:
         return int(np.isfinite(self._layer(0).values).sum())

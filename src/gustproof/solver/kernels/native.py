@@ -5,16 +5,34 @@ source text, from lengths alone.
 """
 
 # mypy: allow-untyped-defs
+import operator
 import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.core.types import Array, Integer
+from numba.extending import overload
+
+from gustproof.game.general import MAX_COST
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _LIBRARIES = ("numpy", "numba", "scipy", "random")  # Numba has its own versions of these, or none
 OUTSIDE, NOT_WHOLE = -1, -2
+
+
+@overload(operator.matmul)
+@overload(np.dot)
+def _integer_product(a, b):
+    """Numba multiplies only floats, and states are integers: without this, `A @ x` would run in Python."""
+    if not (isinstance(a, Array) and isinstance(b, Array) and Integer in (type(a.dtype), type(b.dtype))):
+        return None
+    return {
+        (1, 1): lambda a, b: (a * b.reshape(a.shape)).sum(),
+        (2, 1): lambda a, b: (a * b.reshape(a.shape[1])).sum(axis=1),
+        (1, 2): lambda a, b: (b.T * a.reshape(b.shape[0])).sum(axis=1),
+    }.get((a.ndim, b.ndim))
 
 
 def jitted(function: Any, callers: tuple[Any, ...] = ()) -> Any:
@@ -86,7 +104,7 @@ def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence
 
     Values are counted in runs of `run` states. `read`, unless empty, gets the range of runs that each state looked at.
     `changes`, unless empty, counts the runs before each that have changed since; a state that saw none is skipped.
-    The kernel returns -1, or the first state at which a step is not whole or a cost is not at least `cheapest`.
+    The kernel returns -1, or the first state at which a step is not whole or a cost is out of range.
     """
     state_of, locate = _decoder(widths[0]), _locator(widths[0], periodic)
     control_of, wind_of = (_define("a, n", [f"return {_each('a[n, {i}]', width)}"]) for width in widths[1:])
@@ -112,7 +130,7 @@ def direct_round(step: Any, cost: Any, widths: Sequence[int], periodic: Sequence
                     total, least, most = values[np.uint64(after)], min(least, after), max(most, after)
                     if charged and total < np.inf:
                         paid = np.float64(price(x, u, d, stage)[0])
-                        if not paid >= cheapest:
+                        if not (cheapest <= paid <= MAX_COST or paid == np.inf):
                             return s
                         total += paid
                     worst = total if total > worst else worst
