@@ -96,3 +96,13 @@ def test_stations_follow_a_route_that_doubles_back():
     course = Course.through(np.array([[0, 0, 5], [100, 0, 5], [0, 0, 5.0]]))
     along = np.linspace(0, 200, 401)
     assert course.follow(course.at(along) + np.array([0, 1, 0]), 5) == pytest.approx(along, abs=12)
+
+
+def test_unknown_heights_are_stumps_and_sampled_walls_are_closed():
+    unknown, route = np.array([[0, 0, 0, 100, 10, 50.0]]), np.linspace((20, 50, 8), (80, 50, 8))
+    points = np.argwhere(np.ones((10, 1, 5))) * 2.0 + (30, 70, 0)
+    boxes = np.vstack([unknown, np.hstack([points, points + 1])])
+    world = World(np.array([0, 0, 0, 100, 100, 50.0]), boxes, points=points, unsure=unknown)
+    drawn = scenery.build_scenery(world, route, route, clearance=1)
+    assert drawn.unknown.tolist() == [[0, 0, 0, 100, 10, 3]] and drawn.boxes.tolist() == [[30, 70, 0, 49, 71, 9]]
+    assert len(scenery.build_scenery(world, route, route, clearance=0.4).boxes) == len(points)

@@ -18,11 +18,12 @@ class Course:
 
     points: Floats
     distance: Floats
+    legs: Ints | None = None  # the leg in force at each point, if these are a certificate's places
 
     @classmethod
-    def through(cls, points: Floats, start: float = 0.0) -> "Course":
+    def through(cls, points: Floats, start: float = 0.0, legs: Ints | None = None) -> "Course":
         points = points if len(points) > 1 else points.repeat(2, 0)
-        return cls(points, start + np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()))
+        return cls(points, start + np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()), legs)
 
     def at(self, stations: Floats) -> Floats:
         return np.column_stack([np.interp(stations, self.distance, axis) for axis in self.points.T])

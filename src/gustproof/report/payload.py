@@ -27,6 +27,7 @@ from gustproof.report.scenery import thinned
 from gustproof.report.slices import Slices
 
 OBSTACLES, WAYPOINTS, OTHER_RUNS, SCOPES, GOALS = "Obstacles", "Waypoints", "Other runs", "Leg scopes", "Leg goals"
+SQUARE = np.array([(-1, -1, 0.02), (1, -1, 0.02), (1, 1, 0.02), (-1, 1, 0.02), (-1, -1, 0.02)])  # just above its pad
 Json = dict[str, Any]
 
 
@@ -178,11 +179,12 @@ class _Writer:
         for sortie in self.scene.mission.sorties:
             waypoints, radius = sortie.route.waypoints, sortie.landing.radius
             self.lines(WAYPOINTS, waypoints[None], INK, 1.5)
-            square = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0), (-1, -1, 0)]) * radius
-            self.lines(WAYPOINTS, waypoints[[0, -1], None] + square + (0, 0, 0.05), INK, 3)
+            self.lines(WAYPOINTS, waypoints[[0, -1], None] + SQUARE * radius, INK, 3)
 
         for each in self.scene.every(Reroute):
             self.lines(self.switch(each.label, each.colour, "line"), each.waypoints[None], each.colour, 3, each.during)
+            pad = each.waypoints[-1] + SQUARE * self.scene.mission.landing.radius
+            self.lines(each.label, pad[None], each.colour, 3, each.during)
 
     def ground(self) -> None:
         scenery, extent = self.scene.scenery, self.scene.scenery.extent

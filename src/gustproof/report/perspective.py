@@ -142,8 +142,9 @@ def _scale(axes: Axes, view: Projection) -> None:
     width = view.high[0] - view.low[0]
     length = plan.round_step(width, 32)
     arms = view(np.eye(3) * length)[:, :2]
-    corner = view.low + 0.035 * width - np.minimum(arms.min(0), 0)
-    for name, arm in zip(("E", "N", f"{length:g} m"), arms, strict=True):
+    corner = view.low + 0.05 * width - np.minimum(arms.min(0), 0)
+    places = corner + arms * (1 + 0.012 * width / np.linalg.norm(arms, axis=1, keepdims=True))
+    places[2] = corner + arms[2] * 0.6 - (0.03 * width * np.sign(arms[arms[:2, 1].argmax(), 0]), 0)  # clear of both
+    for name, arm, (x, y) in zip(("E", "N", f"{length:g} m"), arms, places, strict=True):
         axes.plot(*np.array([corner, corner + arm]).T, color=plan.INK, linewidth=0.9, path_effects=marks.HALO)
-        x, y = corner + arm * (1 + 0.012 * width / np.linalg.norm(arm))
         axes.text(x, y, name, ha="center", va="center", fontsize=7, color=plan.INK, path_effects=marks.HALO)

@@ -67,7 +67,7 @@ def relief_image(scene: Scene, box: Floats) -> tuple[Floats, Floats] | None:
     facing = np.dstack([*slopes, np.full(heights.shape, pitch)])
     facing /= np.linalg.norm(facing, axis=2, keepdims=True)
     level = (heights - heights.min()) / max(np.ptp(heights), 5.0)
-    shade = lighting(facing, level, np.array([-0.45, 0.45, 0.77]))
+    shade = lighting(facing, 1 - 1.7 * level, np.array([-0.45, 0.45, 0.77]))  # darker is higher, as with boxes
     edges = [terrain.corner[a] + terrain.cell * end for a in range(2) for end in (window[a].start, window[a].stop)]
     return colours(TERRAIN, shade.T[::-1]), np.array(edges)
 

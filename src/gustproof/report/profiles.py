@@ -58,12 +58,14 @@ def courses(mission: Mission, certificate: Certificate | None, tracks: Sequence[
     """For each sortie the still-air flight; without a certificate the last flight given, or else the filed route."""
     found: list[Course] = []
     for number, sortie in enumerate(mission.sorties):
-        points = sortie.route.waypoints
+        points, legs = sortie.route.waypoints, None
         if certificate is not None:
-            points = certificate.sorties[number].places[still_air_rows(certificate.sorties[number])]
+            table = certificate.sorties[number]
+            rows = still_air_rows(table)
+            points, legs = table.places[rows], table.leg[rows]
         elif tracks and (tracks[-1].sortie == number).any():
             points = tracks[-1].position[tracks[-1].sortie == number]
-        found.append(Course.through(points, found[-1].distance[-1] if found else 0.0))
+        found.append(Course.through(points, found[-1].distance[-1] if found else 0.0, legs))
     return found
 
 
@@ -107,14 +109,13 @@ def build_profiles(
         widen(3, where, points[:, 2], margin.per_axis[2])
     drawn: list[list[Line]] = [[], [], [], []]
     for number, track in enumerate(tracks):
-        stations, clearance = np.zeros((2, len(track.time)))
+        stations, clearance = np.zeros(len(track.time)), track.clearance.copy()
         for index, (sortie, course) in enumerate(zip(mission.sorties, lines, strict=True)):
             if (own := track.sortie == index).any():
                 itself = np.array_equal(course.points, track.position[own])
                 stations[own] = course.distance if itself else course.follow(track.position[own], 5)
-                clearance[own] = _clearance(sortie, track.position[own], track.heading[own])
-        if not track.covered:  # it may have met what the map does not show, or be wider than a point
-            clearance = track.clearance
+                if track.covered:  # another may have met what the map does not show, or be wider than a point
+                    clearance[own] = _clearance(sortie, track.position[own], track.heading[own])
         speed = np.hypot(*track.velocity[:, :2].T)
         series = clearance, speed, _height(mission.world, track.position), track.position[:, 2]
         for quantity, values in enumerate(series):
@@ -149,9 +150,10 @@ def _reached(mission: Mission, certificate: Certificate, course: Course) -> tupl
     points = np.vstack([certificate.places, inside])
     speed = np.hypot(*np.vstack([certificate.state[:, 3:], velocity + push * t])[:, :2].T) * mission.grid.speed
     leg, heading = (np.append(column, column[sampled]) for column in (certificate.leg, certificate.heading))
-    still, stations, order = certificate.leg[still_air_rows(certificate)], np.zeros(len(leg)), np.argsort(leg)
+    assert course.legs is not None
+    stations, order = np.zeros(len(leg)), np.argsort(leg)
     for rows in np.split(order, np.flatnonzero(np.diff(leg[order])) + 1):
-        first, end = np.searchsorted(still, (leg[rows[0]], leg[rows[0]] + 1))
+        first, end = np.searchsorted(course.legs, (leg[rows[0]], leg[rows[0]] + 1))
         low, high = course.distance.take([first - 1, end + 1], mode="clip")
         stations[rows] = course.stations(points[rows], low, high)
     return points, speed, heading, stations

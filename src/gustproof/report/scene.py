@@ -14,7 +14,7 @@ from gustproof.flight import Flights
 from gustproof.mission import Mission
 from gustproof.report import words
 from gustproof.report.course import Course, Track
-from gustproof.report.layers import Chart, Finding, Flown, Layer, Tube
+from gustproof.report.layers import Chart, Finding, Flown, Layer, Obstacles, Tube
 from gustproof.report.mesh import Mesh
 from gustproof.report.profiles import Profile, build_profiles, courses, waypoint_stations
 from gustproof.report.runs import flight_layers, losing_play
@@ -93,7 +93,11 @@ def compose(
     lines = courses(mission, certificate, whole)
     route = _span(mission, lines, whole + plays)
     subject = route if trouble is None else np.vstack([[trouble], *(play.position for play in plays)])
-    scenery = build_scenery(mission.world, route, subject, steep=trouble is not None)
+    scenery = build_scenery(
+        mission.world, route, subject, steep=trouble is not None, clearance=mission.vehicle.clearance
+    )
+    if len(scenery.unknown):
+        layers.append(Obstacles("Unknown, so blocked", scenery.unknown, colour="#c3b5d6"))
     profiles, altitude = build_profiles(mission, certificate, whole, lines)
     goals = [leg.goal for leg in synthesis.legs if leg.goal and words.leg_by_leg(synthesis)]
     return Scene(

@@ -16,6 +16,8 @@ MAX_BOXES = 9_000  # that are drawn as they are; the rest become coarse blocks
 MAX_BLOCKS = 4_000
 MAX_EDGES = 30_000
 CRACK = 0.02  # m; narrower gaps between boxes are closed
+MAX_BRIDGE = 3.0  # m
+STUMP = 3.0  # m
 PIXELS = 420  # of the skyline, along a square's side
 
 
@@ -73,6 +75,7 @@ class Skyline:
 class Scenery:
     extent: Floats  # the part of the map that is drawn, as a box from its floor to its top
     boxes: Floats
+    unknown: Floats  # stumps of the boxes that are blocked to the ceiling for want of a height
     skyline: Skyline
     eye: Floats  # the unit vector towards the first view's camera
     sun: Floats
@@ -83,7 +86,9 @@ class Scenery:
     notes: tuple[str, ...]  # what was left out or simplified
 
 
-def build_scenery(world: World, route: Floats, subject: Floats, *, steep: bool = False) -> Scenery:
+def build_scenery(
+    world: World, route: Floats, subject: Floats, *, steep: bool = False, clearance: float = 0.0
+) -> Scenery:
     """The map round the points of a route, seen from where `subject`, some points, is least hidden.
 
     A `steep` view looks down into gaps, as a trouble spot needs.
@@ -92,19 +97,24 @@ def build_scenery(world: World, route: Floats, subject: Floats, *, steep: bool =
     if (extent[:2] > world.bounds[:2]).any() or (extent[3:5] < world.bounds[3:5]).any():
         notes.append("Only the part of the map round the route is drawn.")
     distance = _Distance(route, extent)
-    boxes, far = _nearest(solids.crop(world.boxes, extent), distance, MAX_FUSED)
-    boxes, farther = _nearest(solids.fuse(solids.snap(boxes, CRACK)), distance, MAX_BOXES)
+    known, unknown = _split(world)
+    unknown = _stumps(world, _nearest(solids.crop(unknown, extent), distance, MAX_BOXES)[0], extent)
+    if len(unknown):
+        notes.append("Where the height is unknown the map is blocked to the ceiling, and only a stump is drawn.")
+    gap = min(2 * clearance, MAX_BRIDGE) if len(world.points) else 0.0
+    if gap:
+        notes.append(
+            f"The map is made of points. Gaps of up to {gap:g} m between them, which nothing can pass, are closed."
+        )
+    boxes, far = _nearest(solids.crop(known, extent), distance, MAX_FUSED)
+    boxes = solids.fuse(solids.snap(boxes, CRACK), gap=gap)
+    fits = not len(far) and len(boxes) <= MAX_BOXES + MAX_BLOCKS
+    boxes, farther = _nearest(boxes, distance, len(boxes) if fits else MAX_BOXES)
     near = len(boxes)
     if len(far := np.vstack([far, farther])):
-        for pixels in (256, 180, 128, 90, 60):
-            coarse = Skyline.of(far, extent, pixels)
-            if len(blocks := solids.crop(coarse.blocks(extent[2]), extent)) <= MAX_BLOCKS:
-                break
-        boxes = np.vstack([boxes, blocks])
-        notes.append(
-            f"Obstacles more than {distance.of_boxes(far).min():.0f} m from the route are drawn as "
-            f"{coarse.pixel:.2g} m blocks. The guarantee uses them as they are."
-        )
+        rest, how = _simplified(far, extent)
+        boxes, beyond = np.vstack([boxes, rest]), distance.of_boxes(far).min()
+        notes.append(f"Beyond about {beyond:.0f} m from the route, {how}. The guarantee uses them all, as they are.")
     skyline = Skyline.of(boxes, extent, PIXELS, world)
     extent[5] = max(skyline.heights.max(), boxes[:, 5].max(initial=extent[5]))
     azimuth, elevation = _viewpoint(skyline, subject, (60, 72) if steep else (33, 44, 55, 66))
@@ -120,7 +130,7 @@ def build_scenery(world: World, route: Floats, subject: Floats, *, steep: bool =
         terrain = terrain_mesh(world.terrain, extent, distance, sun)
         notes.append("Terrain is drawn through its pixels' centres, finest near the route. Each pixel is a column.")
     eye = _direction(azimuth, elevation)
-    return Scenery(extent, boxes, skyline, eye, sun, buildings, lines, shadows, terrain, tuple(notes))
+    return Scenery(extent, boxes, unknown, skyline, eye, sun, buildings, lines, shadows, terrain, tuple(notes))
 
 
 def thinned(points: Floats, most: int) -> Floats:
@@ -156,6 +166,36 @@ def _nearest(boxes: Floats, distance: _Distance, most: int) -> tuple[Floats, Flo
         return boxes, boxes[:0]
     order = np.argpartition(distance.of_boxes(boxes), most)
     return boxes[order[:most]], boxes[order[most:]]
+
+
+def _simplified(boxes: Floats, extent: Floats) -> tuple[Floats, str]:
+    """Few boxes that stand for many, and how, in words."""
+    for pixels in (256, 180, 128, 90, 60):
+        coarse = Skyline.of(boxes, extent, pixels)
+        if len(blocks := solids.crop(coarse.blocks(extent[2]), extent)) <= MAX_BLOCKS:
+            break
+    sides = boxes[:, 3:] - boxes[:, :3]
+    if sides[:, :2].prod(1).sum() > 0.2 * (blocks[:, 3:5] - blocks[:, :2]).prod(1).sum():
+        return blocks, f"obstacles are drawn as blocks of {coarse.pixel:.3g} m"
+    # Blocks would turn scattered trees into a plateau.
+    largest = np.argsort((sides * np.roll(sides, 1, 1)).sum(1))[-MAX_BLOCKS:]
+    return boxes[largest], f"only the largest {len(largest):,} of {len(boxes):,} obstacles are drawn"
+
+
+def _split(world: World) -> tuple[Floats, Floats]:
+    """The boxes that are real, and those that reach the ceiling only because nothing is known. These would hide all."""
+    unknown = world.unsure[world.unsure[:, 5] >= world.bounds[5]]
+    tall = np.flatnonzero(world.boxes[:, 5] >= world.bounds[5])
+    rows = (np.ascontiguousarray(boxes, float).view("V48").ravel() for boxes in (world.boxes[tall], unknown))
+    return np.delete(world.boxes, tall[np.isin(*rows)], 0), unknown
+
+
+def _stumps(world: World, boxes: Floats, extent: Floats) -> Floats:
+    stumps = boxes.copy()
+    if len(boxes):
+        ground = Skyline.of(boxes[:0], extent, PIXELS, world).at((boxes[:, :3] + boxes[:, 3:]) / 2)
+        stumps[:, 5] = np.minimum(boxes[:, 5], np.maximum(boxes[:, 2], ground).round() + STUMP)
+    return solids.fuse(stumps)
 
 
 def _extent(world: World, route: Floats) -> Floats:

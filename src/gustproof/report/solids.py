@@ -24,8 +24,11 @@ FACES = np.array(
 OUTWARDS = np.vstack([-np.eye(3), np.eye(3)])
 
 
-def fuse(boxes: Floats, axes: tuple[int, ...] = (2, 0, 1)) -> Floats:
-    """The same solid in fewer boxes: along each axis in turn, those of one cross-section that meet become one."""
+def fuse(boxes: Floats, axes: tuple[int, ...] = (2, 0, 1), gap: float = 0.0) -> Floats:
+    """The same solid in fewer boxes: along each axis in turn, those of one cross-section that meet become one.
+
+    With `gap`, so do those that are no further apart.
+    """
     for axis in axes:
         if len(boxes) < 2:
             break
@@ -36,7 +39,7 @@ def fuse(boxes: Floats, axes: tuple[int, ...] = (2, 0, 1)) -> Floats:
         # Ranks of the ends, offset by group, let one running maximum serve all groups exactly.
         ends, rank = np.unique(boxes[:, axis + 3], return_inverse=True)
         reached = ends[np.maximum.accumulate(rank + np.cumsum(fresh) * len(ends)) % len(ends)]
-        first = np.flatnonzero(fresh | (boxes[:, axis] > np.roll(reached, 1) + TOUCH))
+        first = np.flatnonzero(fresh | (boxes[:, axis] > np.roll(reached, 1) + gap + TOUCH))
         boxes = boxes[first]
         boxes[:, axis + 3] = reached[np.append(first[1:], len(reached)) - 1]
     return boxes

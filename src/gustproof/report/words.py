@@ -88,9 +88,9 @@ def guaranteed(mission: Mission, certified: "Certified", flights: Flights | None
     return replace(
         plain,
         tone="bad" if broken else "good",
-        headline=", ".join([f"{flights.landed:,} of {len(flights):,} landed", *ends]) + ", through changes in flight",
-        lead=f"As filed, the route is guaranteed to land within {said.latest_landing:g} s. Each change needs a "
-        f"new certificate. {f'{broken:,}' if broken else 'None'} of the flights lost clearance while it held one.",
+        headline=", ".join([f"{flights.landed:,} of {len(flights):,} flights landed", *ends]),
+        lead=f"As filed, the route is guaranteed to land within {said.latest_landing:g} s. Each change in flight "
+        f"needs a new certificate. {broken or 'No'} flight{'s' * (broken > 1)} lost clearance while holding one.",
         facts=(("As filed", *facts[0][1:]), *facts[1:]),
         scope=f"{AS_FILED} {CONTROLLER}",
     )

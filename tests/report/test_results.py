@@ -1,0 +1,50 @@
+"""Each kind of result reaches the page with what is particular to it."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+import gustproof
+from gustproof.flight.monitor import Alarm
+from gustproof.flight.tracked import TrackedFlight, TrackedFlights
+from gustproof.online import fly_online
+from gustproof.paper import fly_paper
+from gustproof.report.layers import Event, Obstacles, Reroute, Traffic
+from gustproof.report.scene import compose
+
+
+def test_the_papers_strategy_has_a_green_flight_and_no_tube(won, tmp_path):
+    mission = gustproof.vary(won.mission, {"strategy": "paper"})
+    result, flights = fly_paper(mission)
+    scene = compose(mission, result, flights)
+    assert "no route is promised" in scene.words.headline and not scene.tubes and len(scene.goals)
+    assert "Quasi-stationary" in [track.label for track in scene.tracks]
+    assert all(profile.band is None for profile in scene.profiles)
+    gustproof.write_report(tmp_path / "report.html", mission, result, flights)
+
+
+def test_changes_in_flight_are_played_in_their_order(tmp_path):
+    mission = gustproof.load_scenario("traffic")
+    result = gustproof.synthesize(mission)
+    flights = fly_online(mission, result.certificate, solve_time=1)
+    scene, run = compose(mission, result, flights), flights.critical
+    assert "Guaranteed" not in scene.words.headline and "covers no later change" in scene.words.scope
+    assert {tube.layer.label for tube in scene.tubes} == {"Certified tube", "Hold", "Evasion"}
+    assert all(map(scene.every, (Obstacles, Reroute, Traffic, Event)))
+    for time, place in zip(run.time[:-1:5], run.position[:-1:5], strict=True):
+        (now,) = (tube.voxels for tube in scene.tubes if tube.layer.during[0] <= time < tube.layer.during[1])
+        assert np.abs(now.origin + now.size * now.indices - place).max(1).min() <= now.size
+    gustproof.write_report(tmp_path / "report.html", mission, result, flights)
+
+
+def test_an_airframe_shows_its_error_and_its_alarm(won):
+    run, count = won.flights[0], len(won.flights[0].time)
+    plain = {field.name: getattr(run, field.name) for field in fields(run)}
+    error, alarm = np.linspace(0, 0.9, count), Alarm(5.0, tuple(run.position[5]), "It left its margin.")
+    more = run.position, error, np.full(count, 0.8), np.ones(count, bool), np.ones((count, 3)), np.zeros(count), alarm
+    tracked = replace(TrackedFlight(*plain.values(), *more), outcome="failure", reason=alarm.reason)
+    flights = TrackedFlights((tracked,), "none", 0, won.flights.still_air, won.flights.worst_wind, "a quad", "calm")
+    scene = compose(won.mission, won.result, flights)
+    chart = scene.profiles[-1]
+    assert (chart.title, chart.limits[0].value, chart.lines[0].values.max()) == ("Tracking error", 0.8, 0.9)
+    assert scene.tracks[-1].label == "Airframe" and scene.every(Event)[0].alarm and scene.words.tone == "bad"
