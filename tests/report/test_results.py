@@ -40,7 +40,10 @@ def test_changes_in_flight_are_played_in_their_order(tmp_path):
 def test_an_airframe_shows_its_error_and_its_alarm(won):
     run, count = won.flights[0], len(won.flights[0].time)
     plain = {field.name: getattr(run, field.name) for field in fields(run)}
-    error, alarm = np.linspace(0, 0.9, count), Alarm(5.0, tuple(run.position[5]), "It left its margin.")
+    error, alarm = (
+        np.linspace(0, 0.9, count),
+        Alarm(5.0, tuple(run.position[5]), "tracking", 0.9, 0.8, "It left its margin."),
+    )
     more = run.position, error, np.full(count, 0.8), np.ones(count, bool), np.ones((count, 3)), np.zeros(count), alarm
     tracked = replace(TrackedFlight(*plain.values(), *more), outcome="failure", reason=alarm.reason)
     flights = TrackedFlights((tracked,), "none", 0, won.flights.still_air, won.flights.worst_wind, "a quad", "calm")

@@ -49,13 +49,16 @@ def test_the_tube_grows_by_the_margin(won):
 
 def test_the_bands_hold_flights_that_they_never_saw_and_keep_the_limits(won):
     others = [Flown(str(number), run, RANDOM_WIND) for number, run in enumerate(won.flights.runs[:10])]
-    clearance, speed, height = compose(won.mission, won.result, layers=others).profiles
+    scene, boxes = compose(won.mission, won.result, layers=others), won.mission.world.boxes[:, None]
+    clearance, speed, height = scene.profiles
     for profile in (clearance, speed, height):
         stations, least, most = profile.band
-        for line in profile.lines:
+        for line, track in zip(profile.lines, scene.tracks, strict=True):
+            offsets = track.position - track.position.clip(boxes[..., :3], boxes[..., 3:])
+            values = np.linalg.norm(offsets, axis=2).min(0) if profile is clearance else line.values
             near = np.abs(line.along[:, None] - stations) < 3
-            assert (line.values >= np.where(near, least, np.inf).min(1) - 0.3).all()
-            assert (line.values <= np.where(near, most, -np.inf).max(1) + 0.3).all()
+            assert (values >= np.where(near, least, np.inf).min(1) - 0.3).all()
+            assert (values <= np.where(near, most, -np.inf).max(1) + 0.3).all()
     assert 1 <= clearance.band[1].min() <= won.flights.min_clearance + 0.1
     assert speed.band[2].max() <= speed.limits[0].value + 1e-9
 

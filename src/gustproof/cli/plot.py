@@ -1,10 +1,15 @@
 """`gustproof plot`: a plan view, a height profile and a 3-D view, as figures for a paper."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gustproof.cli import options, output
+
+if TYPE_CHECKING:
+    from gustproof.flight import Flights
+    from gustproof.mission import Mission
 
 
 def command(
@@ -23,9 +28,7 @@ def command(
     keys: options.Keys = None,
 ) -> None:
     """Draw a route, its certified tube and its flights as figures."""
-    from gustproof.flight import fly
     from gustproof.report.figures import VIEWS, check_request, write_figures
-    from gustproof.synthesis import synthesize
 
     limit, kind = options.read_size(memory), kind.lower()
     chosen = [view.lower() for view in views or VIEWS]
@@ -33,13 +36,34 @@ def command(
     options.check_folder(out)
     mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
     with output.progress() as progress:
-        result = synthesize(mission, memory=limit, progress=progress)
-        flights = fly(mission, result.certificate, seed=seed) if result.guaranteed else None
+        result, flights = _flown(mission, limit, seed, progress)
         progress("Drawing", 0, 0)
         paths = write_figures(out, mission, result, flights, views=chosen, format=kind)
     summary = {"scenario": mission.name, "guaranteed": result.guaranteed, "files": paths}
-    lines = [f"Guaranteed: {mission.name}."]
+    good, lines = result.guaranteed or getattr(result, "won", False), [f"Drew {mission.name}."]
     if not result.guaranteed:
         summary |= {"reason": result.reason, "where": result.where}
-        lines = [f"No guarantee for {mission.name}.", result.reason]
-    output.finish(result.guaranteed, summary, [*lines, *(f"Wrote {path}." for path in paths)], as_json=as_json)
+        lines = [f"Drew {mission.name}, which has no guarantee.", result.reason]
+    if flights is not None and flights.outcome != "landed":
+        good, summary["reason"] = False, flights.critical.reason
+        lines.append(f"The flight did not land. {flights.critical.reason}")
+    output.finish(good, summary, [*lines, *(f"Wrote {path}." for path in paths)], as_json=as_json)
+
+
+def _flown(
+    mission: "Mission", memory: int | None, seed: int, progress: Callable[[str, int, int], None]
+) -> "tuple[Any, Flights | None]":
+    """The result and one flight in random wind. A solve in flight is charged one step, so that figures repeat."""
+    from gustproof.flight import fly
+    from gustproof.online import fly_online
+    from gustproof.paper import fly_paper
+    from gustproof.synthesis import synthesize
+
+    if mission.strategy == "paper":
+        return fly_paper(mission, seed=seed, memory=memory, progress=progress)
+    result = synthesize(mission, memory=memory, progress=progress)
+    if not result.guaranteed:
+        return result, None
+    if mission.surroundings is None:
+        return result, fly(mission, result.certificate, seed=seed)
+    return result, fly_online(mission, result.certificate, seed=seed, solve_time=mission.grid.step, memory=memory)

@@ -186,8 +186,8 @@ def _split(world: World) -> tuple[Floats, Floats]:
     """The boxes that are real, and those that reach the ceiling only because nothing is known. These would hide all."""
     unknown = world.unsure[world.unsure[:, 5] >= world.bounds[5]]
     tall = np.flatnonzero(world.boxes[:, 5] >= world.bounds[5])
-    rows = (np.ascontiguousarray(boxes, float).view("V48").ravel() for boxes in (world.boxes[tall], unknown))
-    return np.delete(world.boxes, tall[np.isin(*rows)], 0), unknown
+    every, some = (np.ascontiguousarray(boxes, float).view("V48").ravel() for boxes in (world.boxes[tall], unknown))
+    return np.delete(world.boxes, tall[np.isin(every, some)], 0), unknown
 
 
 def _stumps(world: World, boxes: Floats, extent: Floats) -> Floats:
