@@ -51,7 +51,7 @@ def command(
 
 
 def _flown(
-    mission: "Mission", memory: int | None, seed: int, progress: Callable[[str, int, int], None]
+    mission: "Mission", memory: int | None, seed: int, progress: Callable[[str, float, float], None]
 ) -> "tuple[Any, Flights | None]":
     """The result and one flight in random wind. A solve in flight is charged one step, so that figures repeat."""
     from gustproof.flight import fly

@@ -20,7 +20,7 @@ ROOFS = ("#cdd4dc", "#8d99ab", "#4c5970")  # from low to high
 INK, ALARM = "#1b2432", "#c81e1e"
 DASHES = {"solid": (), "dash": (3.2, 2.2), "dot": (0.9, 1.7), "dashdot": (4.0, 1.7, 0.9, 1.7)}  # in line widths
 RULE = 'fill="none" stroke="#8b95a5"'
-WIDTH, LEVELS, MAX_PIXELS = 700, 10, 640
+WIDTH, LEVELS, MAX_PIXELS = 560, 10, 640
 
 
 def frame(scene: Scene) -> Floats:

@@ -74,8 +74,9 @@ def guaranteed(mission: Mission, certified: "Certified", flights: Flights | None
         f"Whatever the wind does within its bound, the controller passes every waypoint, keeps {said.clearance:g} m "
         "from every obstacle, and comes down over the pad.",
         tuple(facts),
-        f"{winds}; {vehicle}; the map shows every obstacle.",
-        CONTROLLER,
+        f"{winds}; {vehicle}; the map shows every obstacle"
+        + (", and there is no traffic." if mission.surroundings else "."),
+        CONTROLLER if mission.surroundings is None else f"{AS_FILED} {CONTROLLER}",
         said.promises,
         said.assumptions,
         hashes=said.hashes,

@@ -63,6 +63,7 @@ function buildCameras() {
 }
 
 function setPlaying(playing) {
+  stale = true;
   playedAt = playing ? performance.now() : null;
   element("play").setAttribute("aria-label", playing ? "Pause" : "Play");
   if (playing && state.time >= duration) state.time = 0;
@@ -123,7 +124,7 @@ function frame() {
   if (!stale && seen === lastSeen) return;
   [stale, lastSeen] = [false, seen];
   view.focus();
-  overlay.draw();
+  overlay.draw(playedAt !== null);
 }
 
 buildSwitches();

@@ -27,7 +27,7 @@ class Overlay {
     }
   }
 
-  draw() {
+  draw(playing) {
     const { canvas, pen } = this, ratio = devicePixelRatio;
     [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
     Object.assign(canvas, { width: this.width * ratio, height: this.height * ratio });
@@ -41,6 +41,11 @@ class Overlay {
     if (data.trouble) this.ring(data.trouble, "Trouble spot", ALARM);
     const event = data.events.findLast((each) => each.time <= state.time);
     if (event?.where) this.ring(event.where, `${figure(event.time)} s`, event.alarm ? ALARM : WIND);
+    // Labels make way for the vehicles, but not in playback, where they would jump about.
+    for (const track of playing ? [] : data.tracks) {
+      const spot = this.project(positionAt(track, state.time));
+      if (spot) this.taken.push([spot[0], spot[1], 9, 9]);
+    }
     if (state.on.get("Waypoints")) this.waypoints();
     if (state.camera !== "follow") this.ticks();
     data.tracks.forEach((track, index) => index !== state.flight && this.vehicle(track, false));
