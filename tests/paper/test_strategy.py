@@ -159,7 +159,8 @@ def test_the_evaluation_on_a_folder_of_maps(tmp_path):
     assert found.landed and lane["max_states"] == max(leg["states"] for leg in lane["legs"]) > 1e6
     assert lane["peak_bytes_by_policy"]["quasi-stationary"] > 4e6
     for start, count, every in zip(*(lane["stopping_rules"][rule] for rule in ("start", "count", "none")), strict=True):
-        assert start["rounds"] < count["rounds"] < every["rounds"] == 59 and every["value"] == every["exact"]
+        assert start["rounds"] < count["rounds"] < every["rounds"] == 59 and every["value"] == every["every_round"]
+        assert 0 < every["optimum"] <= min(start["value"], count["value"], every["value"])
     assert lane["hand_overs"]["paper"]["sampled"] > 6 and lane["hand_overs"]["chained"]["lost"] == 0
     assert lane["hand_overs"]["chained"]["reachable"] > 0
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"evaluation.json", "evaluation.md", "lane.html"}

@@ -22,6 +22,7 @@ from gustproof.paper.strategy import conclude, flights_of, no_wind, prepare, ran
 from gustproof.report import write_report
 from gustproof.solver import default_memory
 from gustproof.solver.ddp import Ddp, Rule, fires
+from gustproof.solver.dispatch import solve
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,11 @@ class _Study:
         def compare_rules(entry: Craft, solved: Ddp) -> None:
             """One run of every round shows where each rule would have stopped, and at what value."""
             history = solved.history
+            optimum = float(solve(solved.game, memory=self.memory).value(entry.x)[0])
             for rule, found in gaps.items():
                 stop = next((n for n in range(len(history)) if fires(rule, history[: n + 1])), solved.rounds)  # type: ignore[arg-type]
-                found.append({"rounds": stop, "value": history[stop].start_value, "exact": history[-1].start_value})
+                value, whole = history[stop].start_value, history[-1].start_value
+                found.append({"rounds": stop, "value": value, "every_round": whole, "optimum": optimum})
 
         blue, _ = self.play("still air", no_wind, sample)
         result = conclude(blue, began)

@@ -86,14 +86,20 @@ def _rules(figures: Figures) -> str:
     for name, found in figures.items():
         for rule, legs in found["stopping_rules"].items():
             won = [leg for leg in legs if math.isfinite(leg["value"])]
-            gaps = [leg["value"] / leg["exact"] - 1 for leg in won if leg["exact"]] or [math.nan]
+            gaps, beside = (
+                [leg["value"] / leg[key] - 1 for leg in won if leg[key]] or [math.nan]
+                for key in ("optimum", "every_round")
+            )
             rounds = np.mean([leg["rounds"] for leg in legs] or [math.nan])
-            rows.append((name, rule, f"{rounds:.1f}", f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", len(legs) - len(won)))
+            shares = (f"{share:.2%}" for share in (np.mean(gaps), max(gaps), np.mean(beside)))
+            rows.append((name, rule, f"{rounds:.1f}", *shares, len(legs) - len(won)))
     note = (
-        "The worst-case cost from each leg's entry where a rule stops, over that after all N − 1 rounds. "
-        "A rule stops too early if the entry is not yet winning."
+        "The worst-case cost from each leg's entry where a rule stops. The exact optimum is the least cost of forcing "
+        "the goal, in any number of steps. dDP must also be in the goal at its last stage, so more rounds can cost "
+        "more. A rule stops too early if the entry is not yet winning."
     )
-    head = "Scenario; Rule; Rounds, mean; Gap, mean; Gap, worst leg; Legs stopped too early"
+    head = "Scenario; Rule; Rounds, mean; Gap to the optimum, mean; Worst leg; Gap to all N − 1 rounds, mean; "
+    head += "Legs stopped too early"
     return "\n\n".join(["## Stopping rules", note, _table(head, rows)])
 
 
