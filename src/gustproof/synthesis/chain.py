@@ -154,11 +154,12 @@ class Chain:
         if link.extension >= widest:
             return False
         scope = scope_of(self.space, link.stretch, link.extension + 1)
-        if scope.size > MAX_STATES:
+        if scope.size > MAX_STATES or self.tables.patience <= 0:
             return False
         if estimate_bytes(scope) > self.tables.memory:
             self.out_of_memory = True
             return False
+        self.tables.patience -= scope.size
         self._drop_stage(link)
         self._building.pop(link, None)
         link.extension, link.leg = link.extension + 1, None

@@ -71,6 +71,8 @@ def search(
             return links
         lost = _locate(space, links, loss)
         losses.append(lost)
+        if tables.patience <= 0:
+            return losses[0]  # the last attempt was cut short, so it may blame the wrong place
         if not any(np.linalg.norm(lost.place - place) <= slow_radius(space) / 2 for place in slow):
             slow.append(lost.place)
         elif lost.room < space.taste.want - 0.5 and space.kind(lost.heading) == "cruise":

@@ -14,6 +14,7 @@ from gustproof.solver import Solution, Trace, estimate_bytes
 from gustproof.synthesis.plan import Stage
 
 KEPT_BYTES = 64 << 20  # of tables kept between the backward and the forward pass; the rest are solved again
+PATIENCE = 1_500_000_000  # so that a hopeless search ends within about a minute
 AHEAD = 2  # stages solved again while an earlier one is traced
 
 
@@ -50,6 +51,7 @@ def trace_afar(stage: Stage, entries: Ints, memory: int) -> Trace | None:
 class Tables:
     memory: int
     executor: Executor | None = None
+    patience: int = PATIENCE  # states of widened legs that may still be solved
     _kept: dict[Stage, Solution] = field(default_factory=dict)
 
     def ask(self, stage: Stage, question: Question) -> Answer:
