@@ -111,6 +111,15 @@ def accuracy_note(crs: Crs, x: float, y: float) -> tuple[str, ...]:
     return (text,) if accuracy else ()
 
 
+def plan_unit(crs: Crs, unit: float) -> float:
+    """Metres per unit of x and y, or 1 for degrees. `unit` serves where there is no reference system."""
+    if crs is None or crs == LOCAL:
+        return unit
+    if isinstance(crs, Frame) or crs == DEGREES or _parse(crs).is_geographic:
+        return 1.0
+    return float(_parse(crs).axis_info[0].unit_conversion_factor)
+
+
 def height_unit(crs: Crs, chosen: str | None, stated: float | None, unit: float) -> tuple[float, tuple[str, ...]]:
     """Metres per unit of height, and what that assumes. The user's choice comes first, then the file's word."""
     if chosen:
@@ -118,7 +127,7 @@ def height_unit(crs: Crs, chosen: str | None, stated: float | None, unit: float)
     if isinstance(crs, str) and crs not in (LOCAL, DEGREES):
         system = _parse(crs)
         stated = stated or next((a.unit_conversion_factor for a in system.axis_info if a.direction == "up"), None)
-        unit = 1.0 if system.is_geographic else system.axis_info[0].unit_conversion_factor
+        unit = plan_unit(crs, unit)
     factor = stated or unit
     name = "metres" if factor == 1 else "feet" if abs(factor - 0.3048) < 1e-5 else f"units of {factor:g} m"
     if stated:

@@ -48,6 +48,10 @@ class Layout:
             raise InputError(f"column `{self.names[column]}` is in `{unit}`, which is unknown. Use m or ft.")
         return _METRES[unit]
 
+    def has_unit(self, column: int) -> bool:
+        """Whether the header names a column's unit, so that `read_numbers` gives it in metres already."""
+        return bool(self.units and self.units[column])
+
 
 def find_layout(lines: Sequence[str], known: Collection[str]) -> Layout | None:
     """The layout of a table whose header has two of the `known` names, or of one that is all numbers."""

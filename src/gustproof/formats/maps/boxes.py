@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from gustproof.errors import InputError
+from gustproof.formats.crs import plan_unit
 from gustproof.formats.document import Document
 from gustproof.formats.maps.layer import MapOptions, Source, box_source
 from gustproof.formats.solids import check_boxes
@@ -32,12 +33,17 @@ def read(document: Document, options: MapOptions) -> Source:
     boxes = read_numbers(lines[layout.start :], layout, columns, layout.start)
     if not len(boxes):
         raise InputError("has a header but no boxes. For an empty map, give `[map] size` and no file.")
+    origin = _origin(lines[: layout.start]) if wanted is COLLIDERS else None
+    # A column that names its unit is in metres by now, and the scenario's units must not scale it again.
+    plan = plan_unit(origin or options.crs, options.metres)
+    units = [plan, plan, options.box_height_metres] * 2
+    boxes /= np.where([layout.has_unit(column) for column in columns], units, 1.0)
     if wanted is COLLIDERS:
         boxes = np.hstack([boxes[:, :3] - boxes[:, 3:], boxes[:, :3] + boxes[:, 3:]])
     check_boxes(boxes, lambda row: f"the box on line {line_of(lines, layout, row)}")
     if wanted is COLLIDERS:
         note = "`posX` is taken as true north and `posY` as east."
-        return box_source("a CSV of centres and half sizes", boxes, options, note, crs=_origin(lines[: layout.start]))
+        return box_source("a CSV of centres and half sizes", boxes, options, note, crs=origin)
     notes = [] if layout.names else [f"There is no header, so the columns are taken as {', '.join(SIDES)}."]
     return box_source("a box CSV", boxes, options, *notes)
 

@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,9 +79,9 @@ def read(document: Document, options: MapOptions) -> Source:
         )
         wet = {"it is on water": site.canvas.columns(np.where(water >= ground, np.floor(water * 100) / 100, -np.inf))}
         boxes = site.canvas.columns(np.ceil(roofs * 100) / 100) + site.slack * np.array([-1, -1, 0, 1, 1, 0])
-        tally = Tally(options)
-        for kind, tags, shape in sketches:
-            tally.add(kind, tags, [shape])
+        tally = Tally(replace(options, height_unit=None, height_key=None))  # sketches are in metres already
+        for kind, tags, shape, foot in sketches:
+            tally.add(kind, tags, [shape], foot)
         notes = ["Every object is solid from its top surface down, at all its levels of detail.", *units]
         notes += [LOW_DETAIL] * bool(coarse) + list(tally.assumptions())
         terrain = Surface(np.maximum(ground, roofs), known, np.where(ground > -np.inf, ground, floors))
@@ -144,7 +144,10 @@ def _sketch(entry: Any, kind: str, points: Floats, ring_sizes: list[int], vertic
             sort = BUILDING
         elif not _has_roof(points, ring_sizes):
             sort, height = BUILDING, max(relief, height or 0)
-    return sort and (sort, {"height": height}, shapely().multipoints(points[:, :2]).convex_hull)
+    elif kind not in GROUND and height and relief < FLAT:
+        sort = BUILDING if kind in ("Building", "BuildingPart") else classify({"height": height})
+    foot = points[:, 2].min() * vertical
+    return sort and (sort, {"height": height}, shapely().multipoints(points[:, :2]).convex_hull, foot)
 
 
 def _has_roof(points: Floats, ring_sizes: list[int]) -> bool:

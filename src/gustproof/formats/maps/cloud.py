@@ -45,7 +45,7 @@ def cloud_source(
     return Source(title, extent, crs, draw, "unknown", is_raster=True)
 
 
-def array_source(title: str, points: Floats, options: MapOptions) -> Source:
+def array_source(title: str, points: Floats, options: MapOptions, unit: float | None = None) -> Source:
     """The source of points that are all in memory. A point with NaN is a ray that met nothing."""
     points = points[~np.isnan(points).any(1)]
     if not len(points):
@@ -54,4 +54,4 @@ def array_source(title: str, points: Floats, options: MapOptions) -> Source:
     def chunks() -> Iterable[tuple[Floats, Floats, Floats]]:
         return (tuple(points[start : start + CHUNK].T) for start in range(0, len(points), CHUNK))
 
-    return cloud_source(title, chunks, hull(points[:, 0], points[:, 1]), options.crs, options)
+    return cloud_source(title, chunks, hull(points[:, 0], points[:, 1]), options.crs, options, unit)

@@ -106,6 +106,12 @@ def draw(maps: Sequence[MapFile], frame: Frame | None, area: Floats, drafting: D
     surfaces = [layer.surface for layer in layers if layer.surface]
     ground = _lay_surfaces(drawing, surfaces, drafting) if surfaces else _lay_flat(drawing, maps, frame, drafting)
     for file, site, layer in zip(maps, sites, layers, strict=True):
+        listed = surfaces and layer.surface is None and file.source.beyond != "free"
+        if listed and (OUTWARDS * (area - extent_of([file], frame))).max() > 0:
+            drawing.assumptions.append(
+                f"{file.path.name}: It covers only part of the airspace. Elsewhere the terrain alone is taken to hold "
+                "every obstacle, which a bare-earth model does not. If it is one, shrink `[map] bounds`."
+            )
         with naming(file.path):
             drawing.add({None: layer.boxes})
             drawing.add(dict(layer.doubts.items()))

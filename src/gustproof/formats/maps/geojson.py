@@ -39,7 +39,9 @@ def read(document: Document, options: MapOptions) -> Source:
             if (limit[:2] <= window[2:]).all() and (limit[2:] >= window[:2]).all():
                 tags = {key: value for key, value in properties.items() if value is not None}
                 kind = classify({key: value for key, value in tags.items() if key != "height"})
-                tally.add(kind or BUILDING, tags, shapes)
+                kind = kind or BUILDING
+                encloses = kind.area and "highway" not in tags
+                tally.add(kind, tags, [*shapes, *_enclosed(shapes)] if encloses else shapes)
         notes = [LISTED, *tally.assumptions()]
         if options.height_unit is None:
             notes.append("Heights without a unit are metres above the ground; see `[map] height_unit`, `height_key`.")
@@ -51,6 +53,12 @@ def read(document: Document, options: MapOptions) -> Source:
         return Layer(outlines=tuple(tally.outlines), counts=counts, assumptions=tuple(notes))
 
     return Source("GeoJSON footprints", extent, crs, draw, "unlisted")
+
+
+def _enclosed(shapes: list[Any]) -> list[Any]:
+    """The inside of each closed line, which is how some tools export a footprint."""
+    loops = [shape for shape in shapes if shape.geom_type == "LineString" and shape.is_closed]
+    return [shapely().Polygon(loop.coords) if loop.is_ring and loop.length else loop.convex_hull for loop in loops]
 
 
 def _shape(kind: str, coordinates: Any) -> tuple[Any, bool]:

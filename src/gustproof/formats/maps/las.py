@@ -9,13 +9,14 @@ import numpy as np
 
 from gustproof.arrays import Floats
 from gustproof.errors import InputError, require
-from gustproof.formats.crs import UNITS
+from gustproof.formats.crs import UNITS, plan_unit
 from gustproof.formats.document import Document
 from gustproof.formats.maps.cloud import CHUNK, cloud_source
 from gustproof.formats.maps.layer import MapOptions, Source
 
-VERTICAL_CRS, VERTICAL_UNIT = 4096, 4099  # GeoTIFF keys
+LINEAR_UNIT, VERTICAL_CRS, VERTICAL_UNIT = 3076, 4096, 4099  # GeoTIFF keys
 UNIT_CODES = {9001: UNITS["m"], 9002: UNITS["ft"], 9003: UNITS["us-ft"]}
+WKT_RECORD = 2112
 RECORD_HEADER = 54  # bytes
 
 
@@ -37,18 +38,25 @@ def read(document: Document, options: MapOptions) -> Source:
     # A projection that the keys spell out without a code is parsed as its geographic base.
     if system is not None and system.is_geographic and np.abs(extent).max() > 360:
         system = None
+    crs = options.crs if system is None else system.to_wkt()
+    # The keys may give feet to a metric system, or to one that has no code. The two feet count as one unit.
+    expected, scale, title = plan_unit(crs, options.metres), 1.0, "LAS lidar"
+    stated = UNIT_CODES.get(keys.get(LINEAR_UNIT, 0), expected)
+    has_wkt = any(record.record_id == WKT_RECORD for record in header.vlrs)
+    if abs(stated / expected - 1) > 0.01 and not (has_wkt or (system is not None and system.is_geographic)):
+        scale, unit = stated / expected, unit or stated
+        title += f" whose header gives its coordinates in {'metres' if stated == 1 else 'feet'}"
 
     def chunks() -> Iterator[tuple[Floats, Floats, Floats]]:
         count = 0
         with _reader(document) as reader:
             for points in reader.chunk_iterator(min(CHUNK, (32 << 20) // header.point_format.size)):
                 count += len(points)
-                yield np.asarray(points.x), np.asarray(points.y), np.asarray(points.z)
+                yield np.asarray(points.x) * scale, np.asarray(points.y) * scale, np.asarray(points.z)
         if count != header.point_count:
             raise InputError(f"is cut short: it has {count:,} of {header.point_count:,} points. Copy it again.")
 
-    crs = options.crs if system is None else system.to_wkt()
-    return cloud_source("LAS lidar", chunks, extent, crs, options, unit)
+    return cloud_source(title, chunks, extent * scale, crs, options, unit)
 
 
 @contextmanager

@@ -30,6 +30,10 @@ class MapOptions:
     def metres(self) -> float:
         return UNITS[self.unit]
 
+    @property
+    def box_height_metres(self) -> float:
+        return UNITS[self.height_unit or self.unit]
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -73,6 +77,7 @@ class Outline:
     height: float  # m above the ground; infinite if unknown
     radius: float = 0.0  # m
     doubt: str | None = None  # why its top is no surface to land on, with the cure
+    foot: float = -np.inf  # m; the z that it stands at, if the file says so and the ground is lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +122,7 @@ def box_source(
     points: Floats | None = None,
 ) -> Source:
     """The source of a file that lists boxes. `room` is the airspace, if it names one."""
-    vertical = UNITS[options.height_unit or options.unit]
+    vertical = options.box_height_metres
     if room is not None:
         check_boxes(room[None], lambda _: "its extent")
     extent = hull(boxes[:, [0, 3]], boxes[:, [1, 4]]) if room is None else room[[0, 1, 3, 4]]

@@ -4,7 +4,7 @@ Outlines are put together here, because osmium's area builder drops a clipped or
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,8 @@ def read(document: Document, options: MapOptions) -> Source:
         extent = hull(*places.T)
 
     def draw(site: Site) -> Layer:
-        tally, flawed, lost = Tally(options), 0, 0
+        # OpenStreetMap's bare numbers are metres, whatever unit the scenario gives its other files.
+        tally, flawed, lost = Tally(replace(options, height_unit=None)), 0, 0
         for kind, tags, shapes, whole in _obstacles(file, site.own_window(2 * MAX_RADIUS), extent):
             if shapes:
                 tally.add(kind, tags, shapes)

@@ -43,7 +43,8 @@ def stand(outlines: Sequence[Outline], site: Site, ground: Floats | float) -> di
         feet = np.full(len(outlines), -np.inf)
         np.maximum.at(feet, which[part], ground[i, j])
         ground = feet[owner]
-    boxes[:, 5] = np.array([outline.height for outline in outlines])[owner] + ground
+    heights, own_feet = np.array([(outline.height, outline.foot) for outline in outlines])[owner].T
+    boxes[:, 5] = heights + np.maximum(ground, own_feet)
     doubts = list(dict.fromkeys(outline.doubt for outline in outlines))
     group = np.array([doubts.index(outline.doubt) for outline in outlines])[owner]
     return {doubt: merge_boxes(boxes[group == index]) for index, doubt in enumerate(doubts)}

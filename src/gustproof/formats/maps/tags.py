@@ -12,10 +12,12 @@ from gustproof.formats.maps.layer import MapOptions, Outline
 from gustproof.formats.table import number
 
 LEVEL, ROOF = 4.5, 6.0  # m for each level, and on top of them all
+LOWEST_LEVEL = 2.0  # m; a height that leaves less for each level is a mistake
 MAX_RADIUS = 200.0  # m; no obstacle is widened by more
 HEIGHT_KEYS = ("height", "building:height", "height_m", "building_height", "measuredheight")
 LEVEL_KEYS = ("building:levels", "levels", "floors", "num_floors", "storeys", "storeysaboveground")
 SPIRED = {"church", "cathedral", "chapel", "mosque", "temple", "tower", "silo", "stadium", "hangar", "water_tower"}
+SPIRED |= {"bell_tower", "clock_tower", "transmitter_tower", "minaret", "synagogue", "shrine", "chimney", "windmill"}
 
 
 @dataclass(frozen=True)
@@ -41,20 +43,23 @@ _TURBINE = Kind("wind turbines", "structure_height", 90.0, overhangs=True)
 _OTHER = Kind("other things with a height", "structure_height", 2.0)
 _TALL = "mast tower chimney communications_tower water_tower cooling_tower lighthouse silo storage_tank gasometer"
 KINDS: dict[str, dict[str, Kind]] = {
-    "man_made": dict.fromkeys(f"{_TALL} antenna windmill obelisk".split(), _TOWER)
+    "man_made": dict.fromkeys(f"{_TALL} antenna windmill obelisk flare pylon".split(), _TOWER)
     | dict.fromkeys(("flagpole", "utility_pole", "wire", "gantry"), _POLE)
     | {"crane": Kind("cranes", "structure_height", 60.0, overhangs=True), "bridge": _BRIDGE}
+    | {"goods_conveyor": _BRIDGE}
     | {"canopy": Kind("canopies", "default_height", 2.0)},
     "power": {"line": _CABLE, "tower": _CABLE, "portal": _CABLE, "minor_line": _MINOR_CABLE, "pole": _MINOR_CABLE}
-    | {"catenary_mast": _POLE},
+    | {"terminal": _MINOR_CABLE, "catenary_mast": _POLE},
     "generator:source": {"wind": _TURBINE},
+    "generator:method": {"wind_turbine": _TURBINE},
+    "bridge:support": {"pylon": _TOWER},
     "attraction": {"big_wheel": Kind(_TOWER.name, "structure_height", 40.0), "roller_coaster": _TOWER},
     "natural": {"tree": _TREE, "tree_row": _TREE, "wood": _TREE},
     "landuse": {"forest": _TREE, "orchard": _TREE},
     "highway": {"street_lamp": _POLE},
     "barrier": dict.fromkeys(("wall", "fence", "hedge", "city_wall"), _WALL),
 }
-KEYS = (*KINDS, "building", "building:part", "bridge", "aerialway", "electrified", "height")
+KEYS = (*KINDS, "building", "building:part", "bridge", "aerialway", "electrified", "height", "tower:type", "location")
 
 
 def classify(tags: Mapping[str, Any]) -> Kind | None:
@@ -66,7 +71,9 @@ def classify(tags: Mapping[str, Any]) -> Kind | None:
         return BUILDING
     if tags.get("bridge", "no") != "no":
         return _BRIDGE
-    if "aerialway" in tags:
+    if "tower:type" in tags:
+        return _TOWER
+    if "aerialway" in tags or (tags.get("location") == "overhead" and listed is None):  # such as a cable or a pipeline
         return _CABLE
     if listed is None and tags.get("electrified") == "contact_line" and tags.get("tunnel", "no") == "no":
         return Kind("overhead lines of railways", 12.0, 2.0, area=False)
@@ -82,7 +89,7 @@ class Tally:
         self.counts: Counter[str] = Counter()
         self._guesses: Counter[str] = Counter()
 
-    def add(self, kind: Kind, tags: Mapping[str, Any], shapes: list[Any]) -> None:
+    def add(self, kind: Kind, tags: Mapping[str, Any], shapes: list[Any], foot: float = -math.inf) -> None:
         height, guess = self._height(kind, tags)
         is_part = "building:part" in tags and "building" not in tags
         self.counts["building parts" if is_part else kind.name] += 1
@@ -93,7 +100,8 @@ class Tally:
         radius = min(max(kind.radius, stated / 2, length(tags.get("radius")) or 0), MAX_RADIUS)
         for shape in shapes:
             exact = shape.geom_type.endswith("Polygon") and not kind.overhangs
-            self.outlines.append(Outline(shape, height + radius * (kind is _TURBINE), 0.0 if exact else radius, doubt))
+            top = height + radius * (kind is _TURBINE)
+            self.outlines.append(Outline(shape, top, 0.0 if exact else radius, doubt, foot))
 
     def assumptions(self) -> tuple[str, ...]:
         return tuple(f"{count:,} × {guess}." for guess, count in sorted(self._guesses.items()))
@@ -101,14 +109,24 @@ class Tally:
     def _height(self, kind: Kind, tags: Mapping[str, Any]) -> tuple[float, str | None]:
         options = self.options
         keys = [options.height_key.lower()] if options.height_key else HEIGHT_KEYS
-        given = [length(tags.get(key), UNITS[options.height_unit or "m"]) for key in keys]
-        if height := max(filter(None, [*given, length(tags.get("height_ft"), UNITS["ft"])]), default=None):
-            return height, None
-        levels = max(length(tags.get(key)) or 0 for key in LEVEL_KEYS)
-        if levels and kind is BUILDING and str(tags.get("building")) not in SPIRED:
+        unit = UNITS[options.height_unit or "m"]
+        given = [length(tags.get(key), 1.0 if key == "height_m" else unit) for key in keys]
+        height = max(filter(None, [*given, length(tags.get("height_ft"), UNITS["ft"])]), default=None)
+        levels = max(length(tags.get(key)) or 0 for key in LEVEL_KEYS) if kind is BUILDING else 0
+        base = max(length(tags.get(key), unit) or 0 for key in ("min_height", "base_height"))
+        if tags.get("location") in ("roof", "rooftop") and kind is not BUILDING:
+            return math.inf, "on a roof are blocked to the ceiling, as their height is not from the ground"
+        if height and height >= LOWEST_LEVEL * levels:
+            return height + base * (height <= base), None  # a top under its own base was measured from that base
+        spired = str(tags.get("building")) in SPIRED or tags.get("amenity") == "place_of_worship"
+        if levels and not spired:
             levels += length(tags.get("roof:levels")) or 0
-            height = LEVEL * levels + max(ROOF, length(tags.get("roof:height")) or 0)
-            return height, f"with levels but no height are given {LEVEL:g} m a level and {ROOF:g} m more"
+            height = (
+                base * ("building:min_level" not in tags)
+                + LEVEL * levels
+                + max(ROOF, length(tags.get("roof:height")) or 0)
+            )
+            return height, f"with levels but no height that fits them are given {LEVEL:g} m a level and {ROOF:g} m more"
         if not isinstance(kind.fallback, str):
             return kind.fallback, f"without a height are taken as {kind.fallback:g} m high"
         if (height := getattr(options, kind.fallback)) is None:

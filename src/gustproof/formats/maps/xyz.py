@@ -1,8 +1,11 @@
 """Point clouds in text: x, y and z, and perhaps further columns."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gustproof.errors import InputError
+from gustproof.formats.crs import plan_unit
 from gustproof.formats.document import Document
 from gustproof.formats.maps.cloud import CHUNK, array_source
 from gustproof.formats.maps.layer import MapOptions, Source
@@ -21,4 +24,9 @@ def read(document: Document, options: MapOptions) -> Source:
         raise InputError("is no point cloud. Give `x y z` on each line.")
     starts = range(layout.start, len(lines) + 1, CHUNK)
     points = np.concatenate([read_numbers(lines[at : at + CHUNK], layout, columns, at) for at in starts])
+    # A column that names its unit is in metres by now, and the scenario's units must not scale it again.
+    east, north, up = map(layout.has_unit, columns)
+    points[:, :2] /= np.where([east, north], plan_unit(options.crs, options.metres), 1.0)
+    if up:
+        return array_source("an XYZ point cloud", points, replace(options, height_unit=None), 1.0)
     return array_source("an XYZ point cloud", points, options)

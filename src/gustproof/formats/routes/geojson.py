@@ -11,11 +11,11 @@ from gustproof.formats.crs import DEGREES
 from gustproof.formats.document import Document, naming
 from gustproof.formats.features import features, named_crs, parts, positions
 from gustproof.formats.routes.kml import MODES
-from gustproof.formats.routes.track import ABOVE, NOT_THE_GUARANTEE, Fix, Track, fixes_of, one_line
+from gustproof.formats.routes.track import ABOVE, NO_FENCES, NOT_THE_GUARANTEE, Fix, Track, fixes_of, one_line
 
 
 def read(document: Document, line: int | None) -> Track:
-    lines, points = [], []
+    lines, points, notes = [], [], []
     for index, (geometry, properties) in enumerate(features(document.json)):
         with naming(f"feature {index}"):
             for kind, coordinates in parts(geometry):
@@ -23,7 +23,9 @@ def read(document: Document, line: int | None) -> Track:
                     lines.append(_fixes(positions(coordinates), properties))
                 elif kind == "Point":
                     points.append(replace(_fixes(positions([coordinates]), properties)[0], place=f"feature {index}"))
-    fixes, notes = one_line(lines or [tuple(points)], line), []
+                else:
+                    notes = [NO_FENCES]
+    fixes = one_line(lines or [tuple(points)], line)
     # The standard measures from the ellipsoid and few files follow it; a flight that begins at 0 is clear enough.
     if fixes[0].reference == "unclear" and fixes[0].height == 0 and any(fix.height > 0 for fix in fixes):
         fixes = tuple(replace(fix, reference="takeoff") if fix.reference == "unclear" else fix for fix in fixes)

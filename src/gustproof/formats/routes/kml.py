@@ -11,7 +11,7 @@ import numpy as np
 from gustproof.errors import InputError
 from gustproof.formats.crs import DEGREES
 from gustproof.formats.document import Document
-from gustproof.formats.routes.track import NOT_THE_GUARANTEE, Fix, Reference, Track, fixes_of, one_line
+from gustproof.formats.routes.track import NO_FENCES, NOT_THE_GUARANTEE, Fix, Reference, Track, fixes_of, one_line
 from gustproof.formats.table import number
 
 MODES: dict[str, Reference] = {"absolute": "sea", "relativetoground": "terrain"}
@@ -28,7 +28,7 @@ def read(document: Document, line: int | None) -> Track:
         lines = [tuple(replace(fix, place=f"placemark {index}") for index, fix in enumerate(points))]
     landings = set(map(int, data.get("landings", "").split())) if own else ()
     fixes = (fix.grounded() if index in landings else fix for index, fix in enumerate(one_line(lines, line)))
-    return Track("KML", tuple(fixes), DEGREES)
+    return Track("KML", tuple(fixes), DEGREES, notes=(NO_FENCES,) * (root.find(".//polygon") is not None))
 
 
 def write(track: Track) -> str:
@@ -66,6 +66,7 @@ def _fixes(element: Element, lift: float | None) -> tuple[Fix, ...]:
     mode = (element.findtext("altitudemode") or "").strip().lower()
     if mode not in MODES and not np.nan_to_num(rows[:, 2]).any():
         rows[:, 2] = math.nan  # drawn on the ground
+    rows[:, 2] += float(element.findtext("altitudeoffset") or 0)
     if lift is not None:
         return fixes_of(rows - (0, 0, lift), "takeoff")
     return fixes_of(rows, MODES.get(mode, "unclear"))

@@ -14,6 +14,7 @@ NOT_THE_GUARANTEE = (
     "The path that gustproof's controller flies in still air. The guarantee belongs to that controller and not to "
     "these waypoints: an autopilot that flies them has none."
 )
+NO_FENCES = "Its polygons are not obstacles or geofences. To keep out of them, give them as GeoJSON in `[map] file`."
 
 # What a height is measured from. `surface` is the ground or roof itself; the last two need the user's word.
 Reference = Literal["map", "takeoff", "terrain", "sea", "ellipsoid", "surface", "unclear", "none"]
