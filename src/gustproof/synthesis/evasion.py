@@ -24,6 +24,7 @@ from gustproof.synthesis.holds import allowed_part, hull, one_step_before, regio
 from gustproof.synthesis.space import Space
 
 LONGEST = 48  # steps of one evasion; traffic that stays longer is evaded again
+SAMPLES = 40  # of a step's rows, by which the side to pass on is chosen
 MAX_STATES = 3_000_000_000  # of all steps together, at three bits each
 
 
@@ -35,7 +36,6 @@ class _Attempt:
     may_hold: bool
 
 
-_AROUND = np.array([(x, y, 0, 0, 0, 0) for x in (-2, 0, 2) for y in (-2, 0, 2)])
 _ATTEMPTS = (_Attempt(1, 1.0, 1.0, False), _Attempt(LONGEST, 1.0, 2.0, False), _Attempt(LONGEST, 2.0, 3.0, True))
 
 
@@ -244,8 +244,8 @@ def _aims(
     shifts = (np.arange(math.ceil(2 * radius) + 2)[:, None, None] * ways).reshape(-1, 3)
     shifts = shifts[np.argsort((shifts**2).sum(1), kind="stable")]
     wins = np.zeros(len(shifts))
-    for step in meetings[:: 1 + len(meetings) // 6]:
-        near = np.rint(aims[step]).astype(np.int64) + _AROUND
+    for step in meetings[:: 1 + len(meetings) // 8]:
+        near = course.state[tube[step][:: 1 + len(tube[step]) // SAMPLES]]
         states = (near[:, None] + np.hstack([shifts, np.zeros_like(shifts)])).reshape(-1, 6)
         won = sum(layer.winning.contains(states) for layer in layers[step].values()) + np.zeros(len(states))
         wins += (won > 0).reshape(len(near), -1).sum(0)
