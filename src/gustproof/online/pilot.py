@@ -32,6 +32,7 @@ from gustproof.online.supervisor import Situation, Supervisor
 
 FLY_ON = 2  # the most steps of solving that are waited out in motion, with a change close ahead
 LONGEST_DRIFT = 6  # steps; a recovery from further off than this would have too many starts to win from
+RETRY = 3  # steps between attempts at an evasion, while the predictions stay the same
 _NO_BOXES = np.zeros((0, 6))
 _OFF = "The vehicle is off its certificate: the wind was beyond its bound, or the state was measured wrongly."
 
@@ -71,6 +72,7 @@ class Pilot:
         self._next: Ints = self._find(self.course, 1, 0)  # the row after each wind; on the pad, the first row
         self._control: Sequence[int] = (0, 0, 0)
         self._heading, self._hovered = 1, 0
+        self._retry = 0  # the step at which a lost evasion is tried again
         self._tail: Course | None = self.course
         self._added, self._wish = _NO_BOXES, None  # boxes that the tail was not checked for; a new rest of the route
         self._trouble: int | None = None
@@ -146,6 +148,7 @@ class Pilot:
             raise InputError("Traffic is a list of `Mover`s.")
         with self._lock:
             self.supervisor.traffic = traffic if self._supervise else ()
+            self._retry = 0
 
     def abort(self) -> None:
         """Brake into a hold, and stay there until `resume` or `change_route`."""
@@ -204,7 +207,7 @@ class Pilot:
         """Switch to a finished solve, watch the traffic, and start the solve that is needed next."""
         if row != NONE:
             self._heading = int(self.course.heading[row])
-        for attempt in range(5):  # a simulated solve may take no time at all
+        for _ in range(5):  # a simulated solve may take no time at all
             row, conflict = self._switch(row), None
             if row != NONE and self.course.successor[row, 0] == NONE:
                 self._job = None
@@ -223,7 +226,7 @@ class Pilot:
             if mode in ("watch", "evade"):
                 self._drop("evasion")
             was_stopping, idle = self._stopping, self._job is None
-            if idle and not (self._no_evasion and attempt):
+            if idle and not (self._no_evasion and self.clock < self._retry):
                 self._start(row, flying)
             if self._stopping == was_stopping and not (idle and self._job is not None and not self.solver.lead):
                 break
@@ -282,7 +285,7 @@ class Pilot:
         self._job = None
         self._note("failed", solved.reason)
         if job.kind == "evasion":
-            self._no_evasion = True
+            self._no_evasion, self._retry = True, self.clock + RETRY
         elif job.kind == "recovery":
             self._cause = solved.reason
         elif job.kind == "stop":

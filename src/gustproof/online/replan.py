@@ -120,7 +120,10 @@ def get_past(
     mission: Mission, request: Request, traffic: Sequence[Mover], clock: int, ahead: int, stopping: bool
 ) -> Solved:
     """An evasion that begins at step `clock`, followed by the old course."""
-    old, failure = request.course, Solved(mission, reason="The wind or the traffic wins every game that was solved.")
+    old, failure = (
+        request.course,
+        Solved(mission, reason="The wind or the traffic wins every game that is small enough to solve in time."),
+    )
     for space in _spaces(mission, request.speed):
         course = evade(
             space, old, request.rows, clock, traffic, ahead=ahead, stopping=stopping, memory=_memory(request)

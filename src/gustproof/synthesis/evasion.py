@@ -25,7 +25,7 @@ from gustproof.synthesis.space import Space
 
 LONGEST = 48  # steps of one evasion; traffic that stays longer is evaded again
 SAMPLES = 40  # of a step's rows, by which the side to pass on is chosen
-MAX_STATES = 3_000_000_000  # of all steps together, at three bits each
+MAX_STATES = 1_000_000_000  # of all steps and attempts together, which take a few seconds: a later answer is no use
 
 
 @dataclass(frozen=True)
@@ -135,11 +135,13 @@ def evade(
         if np.any(met):
             last, radius = max(last, step), max(radius, float(np.max(met)))
             meetings.append(step)
+    budget = min(MAX_STATES, 2 * memory)
     for attempt in _ATTEMPTS:
         steps = min(last + math.ceil(attempt.settle * (braking + math.sqrt(radius))), longest)
         scopes = _scopes(space, course, tube[: steps + 1], attempt, radius)
-        if sum(scope.size for step in scopes for scope in step.values()) > min(MAX_STATES, 2 * memory):
-            continue
+        budget -= sum(scope.size for step in scopes for scope in step.values())
+        if budget < 0:
+            break
         goals = _clear_rows(course, tube[: steps + grace + 1], scopes, sweeps, stopping, attempt.may_hold)
         layers = _backwards(space, course, scopes, goals, sweeps)
         if layers is not None and _all_win(course, starts, layers[0]):
