@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from gustproof.arrays import Floats
 from gustproof.report import plan
@@ -18,7 +17,7 @@ from gustproof.report.scene import Scene
 
 MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D"}
 FILED: dict[str, Any] = {"color": plan.INK, "linewidth": 0.6, "linestyle": (0, (4, 3))}
-HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.2, foreground="white")]
+RING: dict[str, Any] = {"marker": "o", "linestyle": "", "color": plan.ALARM, "fillstyle": "none", "mew": 1.6}
 LETTER = 7.5  # points
 
 
@@ -48,7 +47,7 @@ def waypoints(axes: Axes, scene: Scene, places: Floats, avoid: Floats, low: Floa
 
 
 def trouble(axes: Axes, place: Floats) -> None:
-    axes.plot(*place, **_RING, markersize=22)
+    axes.plot(*place, **RING, markersize=22)
 
 
 def legend(figure: Figure, scene: Scene, *, spatial: bool, more: Mapping[str, Artist] | None = None) -> None:
@@ -66,7 +65,7 @@ def legend(figure: Figure, scene: Scene, *, spatial: bool, more: Mapping[str, Ar
         if len(scene.goals):
             keys["Leg goals"] = Patch(facecolor=(GOAL, 0.15), edgecolor=GOAL)
         if scene.trouble is not None:
-            keys["Trouble spot"] = Line2D([], [], **_RING, markersize=8)
+            keys["Trouble spot"] = Line2D([], [], **RING, markersize=8)
     keys |= more or {}
     if keys:
         columns = len(keys) if len(keys) <= 5 else min(int(np.ceil(len(keys) / 2)), 4)
@@ -77,6 +76,3 @@ def legend(figure: Figure, scene: Scene, *, spatial: bool, more: Mapping[str, Ar
             "columnspacing": 1.4,
         }
         figure.legend(list(keys.values()), list(keys), **place)
-
-
-_RING: dict[str, Any] = {"marker": "o", "linestyle": "", "color": plan.ALARM, "fillstyle": "none", "mew": 1.6}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.patches import Rectangle
 
 from gustproof.arrays import Floats
 from gustproof.report import marks, plan, solids
@@ -32,6 +33,7 @@ class Projection:
         boxes = np.vstack([scene.scenery.boxes, [*extent[:5], extent[2]]])
         whole = np.vstack([self(boxes[:, solids.FACES].reshape(-1, 3))[:, :2], route])
         room = max(0.16 * np.ptp(route, axis=0).max(), 25.0) * np.array([1.3, 0.8])
+        room[0] = max(room[0], (1.35 * (np.ptp(route[:, 1]) + 2 * room[1]) - np.ptp(route[:, 0])) / 2)  # a wide picture
         rim = 0.045 * np.ptp(whole[:, 0])
         self.low = np.maximum(route.min(0) - room, whole.min(0) - rim)
         self.high = np.minimum(route.max(0) + room, whole.max(0) + rim)
@@ -139,12 +141,15 @@ def _facets(mesh: Mesh, view: Projection, opacity: float) -> Piece:
 
 def _scale(axes: Axes, view: Projection) -> None:
     """Three arms of one length, east, north and up. In a parallel projection they hold everywhere."""
-    width = view.high[0] - view.low[0]
-    length = plan.round_step(width, 32)
+    letter = 0.014 * float(((view.high - view.low) * (1, 0.93)).max())
+    length = plan.round_step(1.7 * letter, 1)
     arms = view(np.eye(3) * length)[:, :2]
-    corner = view.low + 0.05 * width - np.minimum(arms.min(0), 0)
-    places = corner + arms * (1 + 0.012 * width / np.linalg.norm(arms, axis=1, keepdims=True))
-    places[2] = corner + arms[2] * 0.6 - (0.03 * width * np.sign(arms[arms[:2, 1].argmax(), 0]), 0)  # clear of both
-    for name, arm, (x, y) in zip(("E", "N", f"{length:g} m"), arms, places, strict=True):
-        axes.plot(*np.array([corner, corner + arm]).T, color=plan.INK, linewidth=0.9, path_effects=marks.HALO)
-        axes.text(x, y, name, ha="center", va="center", fontsize=7, color=plan.INK, path_effects=marks.HALO)
+    tips = arms * (1 + 0.8 * letter / np.linalg.norm(arms, axis=1, keepdims=True))
+    tips[2] = tips[:2, 0].mean() / 2, min(tips[:2, 1].min(), 0) - 1.4 * letter  # the length goes under all the rest
+    spots = np.vstack([arms, tips, (0, 0), tips[2] - (2 * letter, 0), tips[2] + (2 * letter, 0)])
+    low, high = spots.min(0) - letter, spots.max(0) + letter
+    corner = view.low - low
+    axes.add_patch(Rectangle(tuple(view.low), *(high - low), facecolor="white", alpha=0.85, linewidth=0, zorder=1.9))
+    for name, arm, (x, y) in zip(("E", "N", f"{length:g} m"), arms, corner + tips, strict=True):
+        axes.plot(*np.array([corner, corner + arm]).T, color=plan.INK, linewidth=0.9)
+        axes.text(x, y, name, ha="center", va="center", fontsize=7, color=plan.INK)

@@ -45,6 +45,9 @@ class Overlay {
     for (const track of playing ? [] : data.tracks) {
       const spot = this.project(positionAt(track, state.time));
       if (spot) this.taken.push([spot[0], spot[1], 9, 9]);
+      for (const [tip] of spot && track === data.tracks[state.flight] ? this.arrows(track, spot) : []) {
+        for (const share of tip ? [0.5, 1] : []) this.taken.push([...add(spot, add(tip, spot, -1), share).slice(0, 2), 9, 9]);
+      }
     }
     if (state.on.get("Waypoints")) this.waypoints();
     if (state.camera !== "follow") this.ticks();
@@ -165,17 +168,21 @@ class Overlay {
   }
 
   vehicle(track, chosen) {
-    const here = positionAt(track, state.time), spot = this.project(here);
+    const spot = this.project(positionAt(track, state.time));
     if (!spot || !state.on.get(track.label)) return;
     if (chosen) {
       this.disc(spot, data.clearance * spot[2], track.colour, 1);
-      const [index] = sampleAt(track.time, state.time);
-      for (const [vector, units, colour] of [[track.control, "m/s²", INK], [track.wind, track.windUnit, WIND]]) {
-        const metres = 64 / spot[2] / this.strongest[units];
-        this.arrow(spot, this.project(add(here, pointAt(vector, index), metres)), colour);
-      }
+      for (const [tip, colour] of this.arrows(track, spot)) this.arrow(spot, tip, colour);
     }
     drawMarker(this.pen, track.marker, spot[0], spot[1], chosen ? 6 : 4.5, track.colour);
+  }
+
+  /** The tips and colours of the control's and the wind's arrows. */
+  arrows(track, spot) {
+    const here = positionAt(track, state.time), [index] = sampleAt(track.time, state.time);
+    return [[track.control, "m/s²", INK], [track.wind, track.windUnit, WIND]].map(([vector, units, colour]) => (
+      [this.project(add(here, pointAt(vector, index), 64 / spot[2] / this.strongest[units])), colour]
+    ));
   }
 
   arrow(from, to, colour) {

@@ -1,8 +1,10 @@
 
 // The 3-D view. Plotly draws every part and flight; this script builds its traces and moves its camera.
 
-const LONG_LENS = 0.42, WIDE_LENS = 0.9; // vertical fields of view, in radians
+const LENSES = { overview: 0.42, spot: 0.42, above: 0.14, follow: 0.9 }; // vertical fields of view, in radians
 const UNLIT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
+
+const named = ([x, y, z]) => ({ x, y, z });
 
 function meshTrace(part) {
   const fan = part.sides - 2, count = (part.faces.length / part.sides) * fan;
@@ -46,7 +48,6 @@ function flightPart(track, dash) {
 class View {
   constructor(node) {
     this.node = node;
-    this.lens = LONG_LENS;
     const longest = Math.max(...data.size);
     // Plotly clips at the axes' ends, so they reach well past the map. All three share one scale.
     this.ranges = data.size.map((side) => [-0.25 * longest, side + 0.25 * longest]);
@@ -89,25 +90,25 @@ class View {
     const now = this.visible();
     if (now.every((on, index) => on === this.shown[index])) return;
     this.shown = now;
-    await Plotly.restyle(this.node, { visible: now });
+    // Plotly would go back to the camera that it last saved, which misses the end of a turn or a zoom.
+    const seen = ["eye", "center", "up"].map((name) => [name, named(this.gl.camera[name])]);
+    await Plotly.update(this.node, { visible: now }, { "scene.camera": Object.fromEntries(seen) });
   }
 
   aim() {
     return Plotly.relayout(this.node, { "scene.camera": this.camera() });
   }
 
+  /** The camera of the chosen view. It also sets the lens. */
   camera() {
-    this.lens = state.camera === "follow" ? WIDE_LENS : LONG_LENS;
+    this.lens = LENSES[state.camera];
     const [target, eye] = {
       overview: () => this.framing(pointsOf(data.route), data.eye),
       above: () => this.framing(pointsOf(data.route), unit([0, -0.02, 1])),
       spot: () => this.framing(this.surroundings(), data.eye),
       follow: () => this.chasing(data.tracks[state.flight]),
     }[state.camera]();
-    const inScene = (point) => {
-      const [x, y, z] = scaled(add(point, this.centre, -1), this.scale);
-      return { x, y, z };
-    };
+    const inScene = (point) => named(scaled(add(point, this.centre, -1), this.scale));
     return { center: inScene(target), eye: inScene(eye), up: { x: 0, y: 0, z: 1 } };
   }
 
@@ -121,7 +122,9 @@ class View {
   framing(points, towardsEye) {
     const right = unit(cross([0, 0, 1], towardsEye)), up = cross(towardsEye, right);
     const field = Math.tan(this.lens / 2);
-    const slopes = [(0.84 * field * this.node.clientWidth) / this.node.clientHeight, 0.76 * field];
+    // The rim is left to the buttons, the compass and the labels.
+    const { clientWidth: width, clientHeight: height } = this.node;
+    const slopes = [(0.82 * field * width) / height, clamp(1 - 148 / height, 0.5, 0.76) * field];
     // Along each screen axis, two planes touch the points from either side, and the eye lies where they meet.
     const fits = [right, up].map((side, axis) => {
       const [high, low] = [1, -1].map((sign) =>
