@@ -157,3 +157,13 @@ def test_the_commands_need_no_scenario_file(tmp_path, monkeypatch):
     assert run("check", certificate, *given)[0] == run("export", certificate, *given, "--to", "a.plan")[0] == 0
     assert run("export", certificate, *given, "--set", "vehicle.max_speed=1", "--to", "b.plan")[0] == 1
     assert (tmp_path / "a.plan").exists() and not (tmp_path / "b.plan").exists()
+
+
+def test_heights_are_from_the_pad_and_not_from_a_deck_over_it(tmp_path):
+    keys = ORIGIN | {"map.bounds": [-12, -12, 0, 36, 12, 24], "map.boxes": [[-5, -5, 18, 5, 5, 20]]}
+    mission = gustproof.load_scenario(None, keys | {"route.waypoints": [[0, 0, 0], [0, 0, 7], [24, 0, 7], [24, 0, 0]]})
+    certificate = gustproof.synthesize(mission, suggest=False).certificate
+    assert min(fix.height for fix in still_air_track(mission, certificate).fixes) == 0
+    gustproof.export_tube(tmp_path / "tube.geojson", mission, certificate)
+    tube = json.loads((tmp_path / "tube.geojson").read_text())["features"][0]["properties"]
+    assert tube["max_height_above_takeoff_m"] >= arcs(mission, certificate)[:, 2].max()

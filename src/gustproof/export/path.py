@@ -7,9 +7,9 @@ import numpy as np
 from gustproof.arrays import Floats
 from gustproof.certificate import Certificate
 from gustproof.formats.crs import DEGREES
-from gustproof.formats.routes.place import top_surface
 from gustproof.formats.routes.track import Fix, Track
 from gustproof.mission import Mission
+from gustproof.mission.pads import surface_under
 
 TOLERANCE = 0.25  # cells by which a place that is left out may lie off the line that replaces it
 
@@ -18,7 +18,7 @@ def still_air_track(mission: Mission, certificate: Certificate) -> Track:
     """All sorties from pad to pad, with heights above the first take-off point."""
     world, fixes = mission.world, list[Fix]()
     assert world.frame is not None
-    zero = top_surface(world, mission.route.waypoints[0])
+    zero = surface_under(world, mission.route.waypoints[0], 0.0)
     for sortie, proof in zip(mission.sorties, certificate.sorties, strict=True):
         points, hovers = _waypoints(sortie, proof)
         longitude, latitude = (degrees.round(9) for degrees in world.frame.to_degrees(points[:, 0], points[:, 1]))

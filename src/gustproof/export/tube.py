@@ -16,8 +16,8 @@ from gustproof.arrays import Floats
 from gustproof.certificate import Certificate
 from gustproof.formats.maps.outlines import shapely
 from gustproof.formats.routes import geojson, kml
-from gustproof.formats.routes.place import top_surface
 from gustproof.mission import Mission
+from gustproof.mission.pads import surface_under
 
 GROUP = 4  # cells; rows in a square of this side share one convex hull
 SMOOTH = 0.25  # m by which the outline is widened, so that it can be simplified by half of that
@@ -48,7 +48,7 @@ def volumes(mission: Mission, certificate: Certificate, buffers: Sequence[float]
     hulls, tops = map(np.concatenate, zip(*map(_hulls, mission.sorties, certificate.sorties), strict=True))
     tube = geos.union_all(hulls).buffer(SMOOTH, join_style="mitre", mitre_limit=2).simplify(SMOOTH / 2)
     heights = {
-        "max_height_above_takeoff_m": tops.max() - top_surface(world, mission.route.waypoints[0]),
+        "max_height_above_takeoff_m": tops.max() - surface_under(world, mission.route.waypoints[0], 0.0),
         "max_height_above_ground_m": max(
             top - _lowest_ground(mission, box) for top, box in zip(tops, geos.bounds(hulls), strict=True)
         ),

@@ -60,7 +60,8 @@ def _draw_world(figure: Any, axes: Any, world: World) -> None:
             shown.T, cmap="viridis", vmin=low, vmax=max(np.percentile(shown.compressed(), 99.8), low + 1), **style
         )
         scale = axes.inset_axes((1.02, 0, 0.025, 1))
-        figure.colorbar(image, cax=scale, label="z of the highest obstacle or ground, m")
+        label = f"z of the highest obstacle or ground, m; at most {shown.max():.1f}"
+        figure.colorbar(image, cax=scale, label=label, extend="max" if shown.max() > image.norm.vmax else "neither")
     if blocked.any():
         colours = require("matplotlib.colors", "plot", "The picture").ListedColormap([BLOCKED])
         axes.imshow(np.ma.masked_where(~blocked, blocked).T, cmap=colours, **style)

@@ -79,7 +79,7 @@ def places(track: Track, placement: Placement) -> Floats:
     return np.column_stack(placement.to_metres(x, y))
 
 
-def top_surface(world: World, place: Floats) -> float:
+def _top_surface(world: World, place: Floats) -> float:
     """The ground, or the highest roof, at a place. Heights above the take-off point are measured from it."""
     return surface_under(world, np.array([*place[:2], np.inf]), 0.0)
 
@@ -89,7 +89,7 @@ def levels(track: Track, points: Floats, world: World, datum: Datum, geoid: floa
     used, notes = {fix.reference for fix in track.fixes}, []
     zero: dict[Reference, float] = {"map": 0.0}
     if used - {"map"}:
-        zero["takeoff"] = top_surface(world, points[0])
+        zero["takeoff"] = _top_surface(world, points[0])
     if "takeoff" in used and zero["takeoff"]:
         notes.append(f"The take-off point is on the map's surface, at z = {zero['takeoff']:.2f} m.")
     sea, ellipsoid = datum.above_sea, datum.above_ellipsoid
@@ -117,7 +117,7 @@ def levels(track: Track, points: Floats, world: World, datum: Datum, geoid: floa
 
     def level(fix: Fix, point: Floats) -> float:
         if fix.reference == "surface":
-            return top_surface(world, point)
+            return _top_surface(world, point)
         z = fix.height + (world.ground(point) if fix.reference == "terrain" else zero[fix.reference])
         if fix.reference in offsets and z < world.ground(point) - 1:
             raise InputError(
