@@ -140,3 +140,9 @@ def test_the_delivery_is_long_fast_and_lands_twice():
     x, y, z = flight.position.T
     avenue = (x > 700) & (x < 1300) & (flight.sortie == 0)
     assert np.ptp(x[avenue]) >= 500 and (np.abs(y[avenue] - 600) < 17).all() and z[avenue].max() < 48
+
+
+def test_the_statement_promises_a_hover():
+    mission = field(route={"stops": [{"waypoint": 2, "hover": 3}]}, wind={"max_acceleration": 0})
+    promises = statement(mission, synthesize(mission).certificate).promises
+    assert "It hovers within reach of (52, 15, 7) for at least 3 s on end." in promises

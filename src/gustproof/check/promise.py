@@ -173,6 +173,8 @@ def _promises(mission: Mission) -> Iterator[str]:
         + (f" It is never over {route.max_height:g} m above the ground." if route.max_height < math.inf else "")
         + (f" It stays within {route.corridor:g} m of the filed route." if route.corridor < math.inf else "")
     )
+    for waypoint, seconds in route.hovers:
+        yield f"It hovers within reach of {spell(route.waypoints[waypoint])} for at least {seconds:g} s on end."
     above = box.high[2] - box.low[2] > 1e-9
     height = f"at most {_up(box.high[2] - box.low[2])} m above" if above else "on"
     yield (
