@@ -100,3 +100,22 @@ def test_a_corridor_too_narrow_for_the_only_detour_is_the_cause():
 def test_a_clearance_past_the_limit_names_its_key():
     with pytest.raises(TooLargeError, match=r"vehicle\.clearance"):
         synthesize(field(vehicle={"clearance": 1e6}))
+
+
+def test_a_gap_that_only_the_winds_margin_closes_is_not_called_blocked():
+    walls = [28, 0, 0, 32, 12.5, 16], [28, 17.5, 0, 32, 30, 16]
+    result = refused(field(*walls, wind={"model": "continuous", "max_acceleration": 0.5}))
+    assert result.cause == "gap" and "wide enough in still air" in result.reason
+    assert "wind.max_acceleration" in keys(result)
+
+
+def test_a_climb_from_under_a_roof_goes_round_it():
+    """Waypoint 1 is within reach from below the roof too, where no cruise can begin."""
+    mission = field([2, 9, 4, 14, 21, 4.2], wind={"max_acceleration": 0})
+    assert synthesize(mission, suggest=False).guaranteed
+
+
+def test_a_pole_beside_a_waypoint_is_no_gap():
+    waypoints = [[6, 15, 0], [6, 15, 7], [30, 15, 7], [52, 10, 7], [52, 10, 0]]
+    result = synthesize(field([29, 15.5, 0, 31, 17.5, 16], waypoints=waypoints), suggest=False)
+    assert (result.cause, result.where) == ("waypoint", (30, 15, 7))

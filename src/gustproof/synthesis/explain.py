@@ -150,7 +150,7 @@ def blocked(space: Space, block: Blocked, memory: int) -> Refused:
         searched = f"within {block.searched:g} m of the straight leg, which is as far as every gap was searched"
     reason = (
         f"The route is blocked near {spell(where)}: no path on this grid comes within reach of "
-        f"{_toward(space, block.heading)}, {searched}. Even in still air {_needs(space)}"
+        f"{_toward(space, block.heading)}, {searched}. Even at rest {_needs(space)}"
     )
     return Refused("blocked", reason, triple(where), block.heading)
 
@@ -162,6 +162,9 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
         return _memory(space, memory, where, heading)
     stretch, last = found.links[loss.thin].stretch, len(space.waypoints) - 1
     cramped = found.room < space.taste.want - 0.5
+    holdable = found.room > space.limits.spread.max()
+    # Where there is room to hold a line beside the waypoint, what fails is coming within its reach.
+    beside = holdable and np.linalg.norm(found.place - space.waypoints[heading]) <= space.reach + 1
     cause: Cause
     # A last waypoint that is easy to pass is lost only because the landing cannot be steered into from there.
     ample = stretch.heading == last - 1 and stretch.arrives and space.reach >= 1.5 * space.limits.spread.max()
@@ -176,12 +179,14 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
         reason = (
             f"The climb cannot be forced near {spell(where)}: there is too little room above the pad for this wind."
         )
-    elif cramped:
+    elif cramped and not (beside and space.kind(heading) == "cruise"):
         cause = "gap"
         reason = (
             f"The gap at {spell(where)}, on the way to {_toward(space, heading)}, is too narrow a slot to hold in this "
             f"wind. It leaves {max(found.room, 0) * space.cell:.2g} m to each side, and the wind can push the vehicle "
             f"about {space.limits.spread.max() * space.cell:.2g} m off its line."
+            + " Steering into a gap takes more room than that."
+            * bool(holdable)
         )
         if not mission.wind.units:
             reason = f"The gap at {spell(where)}, on the way to {_toward(space, heading)}, is too narrow for this grid."

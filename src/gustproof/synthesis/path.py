@@ -14,6 +14,7 @@ DETOURS = (20.0, 60.0, 150.0)  # m from the straight leg that are searched, near
 PIECE = 250  # cells; a longer leg is searched piece by piece, so that memory does not grow with it
 QUICK_NODES = 300_000  # a search for a wide passage coarsens its grid towards this many
 MAX_NODES = 12_000_000
+NEAR = 2.0  # cells within which a path counts as having come to a place
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +50,21 @@ def find_path(
     `until` is a last heading, and the places that the path ends with in place of that waypoint.
     """
     path: dict[int, Floats] = {}
+
+    def search(heading: int) -> _Search:
+        return _Search(space, heading, [gap for gap in shunned if gap.heading == heading], memory)
+
     for heading in range(first, len(space.waypoints)):
-        search = _Search(space, heading, [gap for gap in shunned if gap.heading == heading], memory)
         if until and heading == until[0]:
-            found = search.leg(start, until[1][0])
+            found = search(heading).leg(start, until[1][0])
             return found if isinstance(found, Blocked) else path | {heading: np.vstack([found, until[1]])}
-        found = search.leg(start)
+        found = search(heading).leg(start)
+        before = space.waypoints[heading - 1]
+        if isinstance(found, Blocked) and heading > first and np.linalg.norm(start - before) > NEAR:
+            # The last part stopped within reach, but perhaps on the wrong side of a roof or a wall.
+            closer = search(heading - 1).leg(path[heading - 1][0], before)
+            if not isinstance(closer, Blocked) and np.linalg.norm(closer[-1] - before) <= space.reach:
+                path[heading - 1], found = closer, search(heading).leg(closer[-1])
         if isinstance(found, Blocked):
             return found
         path[heading], start = found, found[-1]
@@ -86,13 +96,13 @@ class _Search:
         wide[0] = True
         if wide.all() and room.min() > 0:
             return np.array([start, end])
-        radius = 2.0 if short is not None else float(space.pad_radius.min()) if landing else space.reach
+        radius = NEAR if short is not None else float(space.pad_radius.min()) if landing else space.reach
         cuts = self._cuts(room >= want - 1e-6)
         corners = [start]
         for begin, cut in zip([0, *cuts], [*cuts, len(line) - 1], strict=True):
             piece: Floats | Blocked = line[[begin, cut]]
             if not (wide[begin : cut + 1].all() and room[begin : cut + 1].min() > 0):
-                piece = self._piece(corners[-1], line[cut], radius if cut == len(line) - 1 else 2.0)
+                piece = self._piece(corners[-1], line[cut], radius if cut == len(line) - 1 else NEAR)
             if isinstance(piece, Blocked) and cuts:
                 # A cut may lie in a closed yard that the whole leg would pass by.
                 return self._placed(self._piece(start, end, radius), line, room)

@@ -60,6 +60,9 @@ def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
     if refusal.cause == "weak" and found["grid"]:
         grid = " and ".join(f"{key} = {value}" for key, value in found["grid"].changes.items())
         return replace(refusal, reason=f"{refusal.reason} The route is guaranteed with {grid}.")
+    if refusal.cause == "blocked" and found["wind"]:  # the margin and the grid's allowance grow with the wind
+        cause = f"The gap at {spell(refusal.where)} is wide enough in still air or a lighter wind, but not in this one."
+        return replace(refusal, cause="gap", reason=f"{cause} {refusal.reason}")
     if refusal.cause == "gap" and found["wind"]:
         return replace(refusal, reason=f"{refusal.reason} The gap is wide enough in still air or a lighter wind.")
     return refusal
@@ -108,7 +111,7 @@ def _looser_landing(mission: Mission, refusal: Refused) -> Ideas:
 
 
 def _less_wind(mission: Mission, refusal: Refused) -> Ideas:
-    if refusal.cause == "blocked" or not mission.wind.units:
+    if not mission.wind.units:
         return
     written = _written(mission, "wind")
     if "max_speed" in written or "gust" in written:
