@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from samples import FIELD, HOME, cityjson, degrees, geojson, is_blocked, kml, osm, put, ring, sheet, top, world_of, xyz
 
-from gustproof import load_scenario
+from gustproof import InputError, load_scenario
 
 pytest.importorskip("pyproj")
 pytest.importorskip("shapely")
@@ -129,3 +129,16 @@ def test_a_routes_offset_counts_and_its_polygons_are_named(tmp_path):
         mission = load_scenario(None, FIELD | {"route.file": put(tmp_path, text)})
         assert mission.route.waypoints[:, 2].max() == pytest.approx(height)
         assert any("polygons are not obstacles" in note for note in mission.world.assumptions)
+
+
+def test_a_flat_grids_yaw_is_not_dropped(tmp_path):
+    np.savez(tmp_path / "grid.npz", grid=np.eye(20), origin=[3, 4, 1.57])
+    with pytest.raises(InputError, match="may be a yaw"):
+        world_of(tmp_path / "grid.npz")
+
+
+def test_the_nearest_pad_is_given_in_degrees_too():
+    keys = FIELD | {"map.boxes": [[20, -9, 0, 32, 9, 9]], "route.waypoints": [[0, 0, 0], [0, 0, 15], [33, 0, 0]]}
+    longitude, latitude = HOME.to_degrees(35, 0)
+    with pytest.raises(InputError, match=rf"\(35, 0, 0\). That is latitude {latitude:.8f}, longitude {longitude:.8f}"):
+        load_scenario(None, keys)

@@ -101,6 +101,9 @@ def _pad_under(
     if level is None:
         other = nearest_pad(world, foot, landing.radius, landing.relief, landing.height)
         cure = f"The nearest pad that works is at {spell(other)}." if other is not None else "No pad was found nearby."
+        if other is not None and world.frame is not None:
+            longitude, latitude = world.frame.to_degrees(*other[:2])
+            cure += f" That is latitude {latitude:.8f}, longitude {longitude:.8f}."
         raise InputError(
             f"waypoint {index} at {spell(point)} has no pad to land on: the square of ±{landing.radius:.3g} m round "
             f"it must be on the map, free, and level within landing.relief ({landing.relief:g} m). {cure}"

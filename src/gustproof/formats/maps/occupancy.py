@@ -32,6 +32,8 @@ def read(document: Document, options: MapOptions) -> Source:
     voxel, corner = _triple(1.0 if size is None else size, 1.0), _triple(arrays.get("origin", 0.0), 0.0)
     if not (np.isfinite([voxel, corner]).all() and (voxel > 0).all()):
         raise InputError("its `resolution` or `origin` is wrong. Give finite numbers, and a positive resolution.")
+    if grid.ndim == 2 and corner[2] and np.size(arrays["origin"]) == 3:
+        raise InputError("is flat, but its `origin` has a third number, which may be a yaw. Give x and y, unrotated.")
     notes = [
         f"The array is indexed [{'x, y, z'[: 3 * grid.ndim - 2]}] from a corner at {tuple(corner.tolist())}. "
         "Every value but 0 is occupied, also NaN and the -1 that marks unknown space. Any airspace that the scenario "
