@@ -142,3 +142,8 @@ def test_the_nearest_pad_is_given_in_degrees_too():
     longitude, latitude = HOME.to_degrees(35, 0)
     with pytest.raises(InputError, match=rf"\(35, 0, 0\). That is latitude {latitude:.8f}, longitude {longitude:.8f}"):
         load_scenario(None, keys)
+
+
+def test_boxes_in_a_system_in_feet_name_their_unit_of_height(tmp_path):
+    path = put(tmp_path, "xmin,ymin,zmin,xmax,ymax,zmax\n636000,849000,60,636100,849100,100\n")
+    assert any("in m, unlike x and y" in note for note in world_of(path, crs=OREGON_FEET).assumptions)

@@ -45,6 +45,8 @@ def read(document: Document, options: MapOptions) -> Source:
         note = "`posX` is taken as true north and `posY` as east."
         return box_source("a CSV of centres and half sizes", boxes, options, note, crs=origin)
     notes = [] if layout.names else [f"There is no header, so the columns are taken as {', '.join(SIDES)}."]
+    if plan != options.box_height_metres and not (options.height_unit or layout.has_unit(columns[5])):
+        notes.append(f"Heights are taken to be in {options.unit}, unlike x and y; see `[map] height_unit`.")
     return box_source("a box CSV", boxes, options, *notes)
 
 
