@@ -11,6 +11,9 @@ from gustproof.check.arcs import Arcs
 from gustproof.check.course import CourseRows, check_course, check_from_take_off, longest_stop, sight_needed
 from gustproof.check.traffic import first_conflict
 from gustproof.course import BRAKE, HOLD, NONE, ROUTE, next_states, rows_with, successors_in
+from gustproof.lattice import Region, Scope
+from gustproof.synthesis.evasion import _Sweeps
+from gustproof.synthesis.space import Space
 
 
 def verdict(plain, mission=None, traffic=(), **edits):
@@ -141,3 +144,12 @@ def test_the_fast_successor_search_equals_the_plain_one(plain):
     found = successors_in(course.state, course.state[rows], course.control[rows], winds)
     assert np.array_equal(course.state[found], after) and np.array_equal(found, rows_with(course.state, after))
     assert rows_with(course.state, course.state[0] + (0, 0, 0, 0, 0, 900)) == NONE
+
+
+@pytest.mark.parametrize("radius", [2, 11])
+def test_the_solvers_unsafe_set_holds_every_state_that_meets_a_mover(plain, radius):
+    mover = Mover([[0, 50.3, 10.2, 9.6], [9, 12.9, 44.1, 13]], radius)
+    sweeps, scope = _Sweeps(Space.of(plain[0]), [mover], 4, 2), Scope((8, -18, 8, 2, -1, 0), (42, 18, 12, 4, 1, 1))
+    states = Region.full(scope).states()
+    meets, marked = sweeps.reach(0, states) > 0, sweeps.unsafe(0, scope).contains(states)
+    assert meets.any() and marked[meets].all() and marked.sum() < 2 * meets.sum()

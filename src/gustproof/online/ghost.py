@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gustproof.arrays import Floats, Ints
-from gustproof.course import next_states
+from gustproof.course import NONE, Course, lifting_off, next_states
 from gustproof.errors import InputError
 from gustproof.flight.controller import TOLERANCE
 from gustproof.mission import Mission
@@ -71,6 +71,26 @@ class Ghost:
             changes = [self._choose(axis, errors[axis], errors[axis + 3]) for axis in range(3)]
             if None not in changes:
                 self.state = nearest[:3] + [v + (change or 0) for v, change in zip(nearest[3:], changes, strict=True)]
+
+    def row_in(
+        self, course: Course, mission: Mission, heading: int, hovered: int = 0, clock: int = NONE, airborne: bool = True
+    ) -> int:
+        """The best row at which a vehicle with this history may join a course; NONE if there is none."""
+        if self.state is None:
+            return NONE
+        rows = np.flatnonzero(course.state[:, 0] == self.state[0])
+        rows = rows[(course.state[rows] == self.state).all(1)]
+        route, furthest = mission.route, heading
+        if len(rows) and airborne:  # the course may have passed waypoints that are within reach here
+            place = route.waypoints[0] + self._cell * course.places(rows[:1])
+            near = np.linalg.norm(route.waypoints - place, axis=1) <= route.reach - mission.margin.distance + 1e-9
+            while furthest < len(near) - 1 and near[furthest] and furthest not in dict(route.hovers):
+                furthest += 1
+        headings = course.heading[rows]
+        fits = (headings >= heading) & (headings <= furthest) & (course.clock[rows] == clock)
+        fits &= course.hover[rows] <= hovered * (headings == heading) + 1
+        rows = rows[fits & ~(airborne & lifting_off(mission, course.state[rows], headings))]
+        return int(rows[np.lexsort((course.rank[rows], ~course.lands[rows]))[0]]) if len(rows) else NONE
 
     def _choose(self, axis: int, c: float, b: float) -> int | None:
         if self.invariant is not None and self._loose[axis]:

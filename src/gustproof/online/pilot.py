@@ -18,7 +18,7 @@ from gustproof.arrays import Ints, spell
 from gustproof.certificate import Certificate
 from gustproof.check.course import check_course
 from gustproof.check.traffic import Conflict
-from gustproof.course import BRAKE, EVADE, HOLD, NONE, ROUTE, Course, lifting_off
+from gustproof.course import BRAKE, EVADE, HOLD, NONE, ROUTE, Course
 from gustproof.errors import InputError
 from gustproof.flight.controller import TOLERANCE
 from gustproof.mission import Mission
@@ -69,7 +69,9 @@ class Pilot:
         self._lock, self._supervise, self._memory = threading.RLock(), supervise, memory
         self._speed = int(np.abs(self.course.state[:, 3:5]).max())
         self._airborne = False
-        self._next: Ints = self._find(self.course, 1, 0)  # the row after each wind; on the pad, the first row
+        self._next: Ints = np.array(
+            [self.ghost.row_in(self.course, mission, 1, airborne=False)]
+        )  # the row after each wind; on the pad, the first row
         self._control: Sequence[int] = (0, 0, 0)
         self._heading, self._hovered = 1, 0
         self._retry = 0  # the step at which a lost evasion is tried again
@@ -179,29 +181,10 @@ class Pilot:
         if tracked:
             self._note("off", _OFF)
         # Only a course that the vehicle was on is checked for the map as it is now.
-        row = self._find(self.course, self._heading, 0)[0] if (self._next != NONE).any() else NONE
+        row = ghost.row_in(self.course, self.mission, self._heading) if (self._next != NONE).any() else NONE
         if row != NONE:
             self._note("solved", "The new state has a row of its own in the certificate.")
         return int(row)
-
-    def _find(
-        self, course: Course, heading: int, hovered: int, clock: int = NONE, mission: Mission | None = None
-    ) -> Ints:
-        """The row of a course at which the ghost's state may join it, the best first; NONE if there is none."""
-        state = self.ghost.state
-        rows = np.flatnonzero(course.state[:, 0] == state[0]) if state is not None else np.zeros(0, np.int64)
-        rows = rows[(course.state[rows] == state).all(1)] if len(rows) else rows
-        route, furthest = self.mission.route if mission is None else mission.route, heading
-        if len(rows) and self._airborne:  # a new course may have passed waypoints that are within reach here
-            place = route.waypoints[0] + self.mission.grid.cell * course.places(rows[:1])
-            near = np.linalg.norm(route.waypoints - place, axis=1) <= route.reach - self.mission.margin.distance + 1e-9
-            while furthest < len(near) - 1 and near[furthest] and furthest not in dict(route.hovers):
-                furthest += 1
-        headings = course.heading[rows]
-        fits = (headings >= heading) & (headings <= furthest) & (course.clock[rows] == clock)
-        fits &= course.hover[rows] <= hovered * (headings == heading) + 1
-        rows = rows[fits & ~(self._airborne & lifting_off(self.mission, course.state[rows], headings))]
-        return np.append(rows[np.lexsort((course.rank[rows], ~course.lands[rows]))], NONE)[:1]
 
     def _decide(self, row: int) -> tuple[int, Conflict | None]:
         """Switch to a finished solve, watch the traffic, and start the solve that is needed next."""
@@ -261,7 +244,8 @@ class Pilot:
             return row
         heading = self._heading if job.heading is None or self._heading == 1 else job.heading
         hovered = self._hovered if job.heading is None else 0
-        found = int(self._find(course, heading, hovered, self.clock if job.kind == "evasion" else NONE, mission)[0])
+        clock = self.clock if job.kind == "evasion" else NONE
+        found = self.ghost.row_in(course, mission, heading, hovered, clock, self._airborne)
         resting = not self._airborne or (row != NONE and self.course.kind[row] == HOLD)
         if found == NONE or (job.kind == "route" and not course.lands[found]):
             if self.clock >= job.due and (resting or not job.from_hold):

@@ -24,6 +24,7 @@ from gustproof.synthesis.holds import allowed_part, hull, one_step_before, regio
 from gustproof.synthesis.space import Space
 
 LONGEST = 48  # steps of one evasion; traffic that stays longer is evaded again
+LARGE = 10  # cells of radius
 SAMPLES = 40  # of a step's rows, by which the side to pass on is chosen
 MAX_STATES = 1_000_000_000  # of all steps and attempts together, which take a few seconds: a later answer is no use
 
@@ -91,6 +92,9 @@ class _Sweeps:
         region = Region.empty(scope)
         for mover in self._near(step, np.array(scope.low), np.array(scope.high)):
             start, run = self.starts[step, mover], self.runs[step, mover]
+            if self.radii[step, mover] > LARGE:
+                region |= _meeting_large(scope, start, run, self.radii[step, mover])
+                continue
             velocity = np.rint(run)
             centre = np.rint(start + (run - velocity) / 2)
             rounding = max(np.linalg.norm(start - centre), np.linalg.norm(start + run - centre - velocity))
@@ -104,6 +108,21 @@ class _Sweeps:
         """For states after each wind, (n, winds, 6), the wind that heads nearest to a mover."""
         ahead = (after[..., :3] + 2 * after[..., 3:])[:, :, None] - (self.starts[step] + 2 * self.runs[step])
         return np.asarray(winds[(np.linalg.norm(ahead, axis=3) - self.radii[step]).min(2).argmin(1)])
+
+
+def _meeting_large(scope: Scope, start: Floats, run: Floats, radius: float) -> Region:
+    """The states that may meet a large mover. Growing an obstacle costs the square of its radius, and this does not.
+
+    A segment of length L that comes within r of a point has an end or its middle within √(r² + L²/16) of it.
+    """
+    longest = np.linalg.norm(np.maximum(scope.high[3:] - run, run - scope.low[3:]))
+    (x, y), region = rules._half_cells(scope), Region.empty(scope)
+    for point in range(3):
+        centre = start + run * point / 2
+        left = radius**2 + longest**2 / 16 - (x - centre[0]) ** 2 - (y - centre[1]) ** 2
+        half = np.sqrt(np.maximum(left, 0))
+        region |= rules._zone(scope, left >= 0, centre[2] - half, centre[2] + half, (point,))
+    return region
 
 
 def evade(
