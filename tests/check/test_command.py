@@ -70,3 +70,10 @@ def test_a_file_that_is_no_certificate_exits_with_two(path, damage):
     damage(path)
     done = check(path)
     assert done.returncode == 2 and f"Error: {path}" in done.stderr
+
+
+def test_a_further_array_does_not_change_the_rules(path):
+    with np.load(path) as stored:
+        arrays = dict(stored)
+    np.savez(path, successor=np.zeros(3, int), **arrays)
+    assert check(path).returncode == 0

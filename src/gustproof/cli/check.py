@@ -20,7 +20,7 @@ def command(
 
     proof = Certificate.load(certificate)
     mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
-    stoppable = "successor" in proof.extra
+    stoppable = {"successor", "kind", "lands"} <= proof.extra.keys()  # a plain certificate may hold further arrays
     verdict = (check_from_take_off if stoppable else check_certificate)(proof, mission)
     if not verdict.valid:
         lines = [f"The certificate does not hold for {mission.name}.", verdict.reason]
