@@ -37,8 +37,9 @@ def test_wind_sets(load, directions, count):
 
 def test_defaults_grow_with_the_wind_and_the_grid(load):
     mission = load(PLAIN)
-    strong = vary(mission, {"wind.max_acceleration": 1.2, "vehicle.max_acceleration": 4})
+    strong = vary(mission, {"wind.max_acceleration": 1.2, "vehicle.max_acceleration": 5})
     assert (strong.wind.units, strong.landing.radius, strong.landing.speed) == (2, 4, 2)
+    assert vary(strong, {"vehicle.max_acceleration": 4}).landing.radius == 5  # the least that this one can force
     gusty = vary(mission, {"wind.directions": "all"})
     assert (gusty.landing.speed, gusty.landing.height) == (2, 3)
     coarse = vary(mission, {"grid.cell": 2})

@@ -110,6 +110,14 @@ def test_the_default_landing_radius_is_the_least_that_can_be_forced(offset, radi
     assert synthesize(vary(mission, {"landing.radius": radius - 0.05}), suggest=False).cause == "landing"
 
 
+def test_twice_the_wind_of_two_units_forces_five_cells_and_no_less():
+    tables = {"wind": {"max_acceleration": 2}, "vehicle": {"max_acceleration": 4, "max_speed": [7, 7, 3]}}
+    waypoints = [[12, 15, 0], [12, 15, 7], [72, 15, 7], [72, 15, 0]]
+    mission = field(size=(90, 30, 12), waypoints=waypoints, route={"reach": 9}, **tables)
+    assert mission.landing.radius == 5 and certified(mission)
+    assert "even in open air" in synthesize(vary(mission, {"landing.radius": 4.9}), suggest=False).reason
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2, 8, 11, 18, 35])
 def test_scenarios_built_to_be_solvable_are_guaranteed(seed):
     mission = mission_from_dict(scenario(seed)[0])
