@@ -147,9 +147,9 @@ def _slice_note(scene: Scene, slices: Sequence[Slices]) -> str:
 def _legs(scene: Scene) -> str:
     if not scene.legs:
         return ""
-    several, rows = len(scene.mission.sorties) > 1, []
+    rows = []
     for number, leg in enumerate(scene.legs):
-        aim = f"{f'{leg.sortie + 1}.' * several}{leg.heading}"
+        aim = scene.name(leg.sortie, leg.heading)
         figures = f"{leg.states:,}", f"{leg.seconds * 1000:,.0f}", f"{leg.bytes / 2**20:,.1f}", leg.extensions
         rows.append((number, escape(leg.kind), aim, *figures))
     states, seconds, extensions = (

@@ -205,7 +205,15 @@ class _Writer:
         leg = self.scene.legs[slices.leg]
         axes = {name: getattr(slices, name).round(6).tolist() for name in ("x", "y", "z", "vx", "vy")}
         rest = {name: getattr(slices, name) for name in ("leg", "vz", "codes", "values", "rows", "opening")}
-        return axes | rest | {"kind": leg.kind, "heading": leg.heading, "step": self.scene.mission.grid.step}
+        return (
+            axes
+            | rest
+            | {
+                "kind": leg.kind,
+                "heading": self.scene.name(leg.sortie, leg.heading),
+                "step": self.scene.mission.grid.step,
+            }
+        )
 
 
 def _profile(profile: Profile) -> Json:

@@ -64,6 +64,9 @@ class Scene:
     def every(self, kind: type[Kind]) -> list[Kind]:
         return _every(self.layers, kind)
 
+    def name(self, sortie: int, waypoint: int) -> str:
+        return _name(self.mission, sortie, waypoint)
+
     @property
     def route(self) -> Floats:
         """Points that span the filed route and all that was flown."""
@@ -134,13 +137,18 @@ def _other_runs(flights: Flights) -> tuple[Floats, ...]:
     return tuple(run.position_at(np.linspace(run.time[0], run.time[-1], 900)) for run in others)
 
 
+def _name(mission: Mission, sortie: int, waypoint: int) -> str:
+    """A waypoint as the statement numbers it. Both indices are from 0."""
+    return f"{sortie + 1}.{waypoint}" if mission.onward else str(waypoint)
+
+
 def _waypoints(mission: Mission, lines: Sequence[Course]) -> tuple[Waypoint, ...]:
-    several, stations, found = len(mission.sorties) > 1, iter(waypoint_stations(mission, lines)), []
-    for number, (sortie, line) in enumerate(zip(mission.sorties, lines, strict=True), 1):
+    stations, found = iter(waypoint_stations(mission, lines)), []
+    for number, (sortie, line) in enumerate(zip(mission.sorties, lines, strict=True)):
         near = 2 * (sortie.route.reach + sortie.landing.radius) + sortie.landing.height
         for index, (point, station) in enumerate(zip(sortie.route.waypoints, stations, strict=False)):
             passed = math.dist(line.at(np.array([station]))[0], point) <= near
-            found.append(Waypoint(f"{f'{number}.' * several}{index}", point, station, passed))
+            found.append(Waypoint(_name(mission, number, index), point, station, passed))
     return tuple(found)
 
 

@@ -1,6 +1,7 @@
 """Slices of the legs' value tables. The tables are gone after synthesis, so a few legs are solved again."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gustproof.arrays import Floats, Ints
 from gustproof.certificate import Certificate
+from gustproof.errors import TooLargeError
 
 if TYPE_CHECKING:
     from gustproof.synthesis.plan import Stage
@@ -54,7 +56,11 @@ def value_slices(certified: "Certified") -> list[Slices]:
         chosen = [legs[int((place + 0.5) * len(legs) / count)] for place in range(count)]
         if sum(stage.leg.scope.size for _, _, stage, _ in chosen) <= MAX_STATES:
             break
-    return [_slices(*leg) for leg in chosen]
+    found = []
+    for leg in chosen:
+        with suppress(TooLargeError):  # it may have been solved on a larger machine
+            found.append(_slices(*leg))
+    return found
 
 
 def _slices(number: int, index: int, stage: "Stage", table: Certificate) -> Slices:
