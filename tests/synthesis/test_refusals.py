@@ -97,6 +97,14 @@ def test_a_corridor_too_narrow_for_the_only_detour_is_the_cause():
         assert result.cause == "corridor" and "corridor" in result.reason and "route.corridor" in keys(result)
 
 
+def test_a_refusal_numbers_waypoints_as_they_were_filed():
+    waypoints = [[8, 15, 7], [20, 15, 0], [20, 15, 7], [52, 15, 7], [52, 15, 0]]
+    mission = field([35, 0, 0, 36, 30, 16], waypoints=waypoints, route={"stops": [{"waypoint": 1, "land": True}]})
+    result = synthesize(mission, suggest=False)
+    assert "waypoint 3 at (52, 15, 7)" in result.reason and (result.sortie, result.heading) == (1, 2)
+    assert mission.route.filed == (None, 0, None, 1)
+
+
 def test_a_clearance_past_the_limit_names_its_key():
     with pytest.raises(TooLargeError, match=r"vehicle\.clearance"):
         synthesize(field(vehicle={"clearance": 1e6}))

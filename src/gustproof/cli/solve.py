@@ -116,7 +116,7 @@ def summary(mission: "Mission", synthesis: "Synthesis") -> dict[str, Any]:
         keys["statement"] = promise(mission, synthesis.certificate).as_dict()
     else:
         keys |= {"worst_case_steps": None, "cause": synthesis.cause, "reason": synthesis.reason}
-        keys |= {"where": synthesis.where, "heading": synthesis.heading}
+        keys |= {"where": synthesis.where, "heading": synthesis.heading, "sortie": synthesis.sortie}
         keys["suggestions"] = [asdict(suggestion) for suggestion in synthesis.suggestions]
         keys["witness"] = synthesis.witness and asdict(synthesis.witness)
     keys |= {"seconds": synthesis.seconds, "notices": mission.notices}

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gustproof.arrays import Floats, Ints, Triple
+from gustproof.arrays import Floats, Ints, Triple, spell
 from gustproof.mission.events import Surroundings
 from gustproof.mission.world import World
 
@@ -54,6 +54,12 @@ class Route:
     max_height: float = math.inf  # m above the ground
     corridor: float = math.inf  # m, horizontally, from the filed leg in force
     hovers: tuple[tuple[int, float], ...] = ()  # a waypoint, and the seconds to stay within reach of it
+    filed: tuple[int | None, ...] = ()  # each waypoint's index in the scenario; None for one that was added
+
+    def name(self, index: int) -> str:
+        """A waypoint as its author knows it, for messages."""
+        number = self.filed[index] if len(self.filed) == len(self.waypoints) else index
+        return f"{'the added waypoint' if number is None else f'waypoint {number}'} at {spell(self.waypoints[index])}"
 
 
 @dataclass(frozen=True)

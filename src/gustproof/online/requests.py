@@ -72,4 +72,5 @@ def rerouted(mission: Mission, heading: int, here: Floats, rest: Floats) -> tupl
     route = mission.route
     passed = route.waypoints[:2] if heading == 1 else np.vstack([route.waypoints[:heading], here])
     hovers = tuple(hover for hover in route.hovers if hover[0] == heading == 1)
-    return replace(mission, route=replace(route, waypoints=np.vstack([passed, rest]), hovers=hovers)), len(passed)
+    changed = replace(route, waypoints=np.vstack([passed, rest]), hovers=hovers, filed=())
+    return replace(mission, route=changed), len(passed)

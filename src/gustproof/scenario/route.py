@@ -39,7 +39,7 @@ def resolve_route(
     for index in aloft:
         _check_height(index, filed[index], world, table)
 
-    cruise, added = [filed[i] for i in aloft], 0
+    cruise, numbers = [filed[i] for i in aloft], list[int | None](aloft)
     rise = max(table.min_height, vehicle.clearance + 1)
     for pad, side, name in ((start, 0, "climb"), (end, -1, "descent")):
         if cruise and np.hypot(*(cruise[side] - pad)[:2]) <= PLUMB and cruise[side][2] > pad[2]:
@@ -48,7 +48,7 @@ def resolve_route(
         ceiling = min(world.bounds[5], world.ground(pad) + (table.max_height or np.inf))
         above = np.array([*pad[:2], min(height, ceiling)])
         cruise.insert(len(cruise) if side else 0, above)
-        added += side == 0
+        numbers.insert(len(numbers) if side else 0, None)
         notices.append(f"The route had no {name}: a waypoint was added at {spell(above)}, above the pad.")
 
     hovers: dict[int, float] = {}
@@ -56,10 +56,11 @@ def resolve_route(
         own = max(i for i in distinct if i <= index)
         if own not in aloft:
             raise InputError(f"waypoint {index} is on a pad, so nothing can hover there. Name a waypoint in the air.")
-        number = 1 + added + aloft.index(own)
+        number = 1 + numbers.index(own)
         hovers[number] = hovers.get(number, 0.0) + seconds
     limits = (table.min_height, table.max_height or np.inf, table.corridor or np.inf)
-    return Route(np.array([start, *cruise, end]), reach, *limits, tuple(sorted(hovers.items()))), tuple(notices)
+    known = (first if first in grounded else None, *numbers, last if last in grounded else None)
+    return Route(np.array([start, *cruise, end]), reach, *limits, tuple(sorted(hovers.items())), known), tuple(notices)
 
 
 def _check_height(index: int, point: Floats, world: World, table: RouteTable) -> None:

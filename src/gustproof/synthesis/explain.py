@@ -61,6 +61,8 @@ def _too_weak(space: Space) -> str | None:
             return (
                 f"it has {given:.3g} m/s² along {name} against a wind of {mission.wind.max_acceleration:.3g} m/s², "
                 f"which on this grid count as {rounded}. Nothing can be forced unless the vehicle is the stronger."
+                + " A continuous wind counts as more than its bound, since the ghost's must outdo it."
+                * (mission.wind.model == "continuous")
             )
         # The wind can add its bound to the speed, so that much is kept in hand; and then take as much again.
         needed = 2 * gust + int(axis == 2 or extents[axis] > space.reach)
@@ -129,14 +131,10 @@ def _needs(space: Space) -> str:
     )
 
 
-def _toward(space: Space, heading: int) -> str:
-    return f"waypoint {heading} at {spell(space.mission.route.waypoints[heading])}"
-
-
 def _memory(space: Space, memory: int, where: np.ndarray, heading: int) -> Refused:
     reason = (
         f"The search stopped at its memory limit of {memory / 2**20:,.1f} MiB near {spell(where)}, on the way to "
-        f"{_toward(space, heading)}. A wider search might still win: raise --memory."
+        f"{space.mission.route.name(heading)}. A wider search might still win: raise --memory."
     )
     return Refused("memory", reason, triple(where), heading)
 
@@ -150,7 +148,7 @@ def blocked(space: Space, block: Blocked, memory: int) -> Refused:
         searched = f"within {block.searched:g} m of the straight leg, which is as far as every gap was searched"
     reason = (
         f"The route is blocked near {spell(where)}: no path on this grid comes within reach of "
-        f"{_toward(space, block.heading)}, {searched}. Even at rest {_needs(space)}"
+        f"{space.mission.route.name(block.heading)}, {searched}. Even at rest {_needs(space)}"
     )
     return Refused("blocked", reason, triple(where), block.heading)
 
@@ -161,6 +159,7 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
     if loss.out_of_memory:
         return _memory(space, memory, where, heading)
     stretch, last = found.links[loss.thin].stretch, len(space.waypoints) - 1
+    toward = mission.route.name(heading)
     cramped = found.room < space.taste.want - 0.5
     holdable = found.room > space.limits.spread.max()
     # Where there is room to hold a line beside the waypoint, what fails is coming within its reach.
@@ -168,11 +167,15 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
     cause: Cause
     # A last waypoint that is easy to pass is lost only because the landing cannot be steered into from there.
     ample = stretch.heading == last - 1 and stretch.arrives and space.reach >= 1.5 * space.limits.spread.max()
-    if (stretch.heading == last and stretch.arrives) or (not cramped and (stretch.heading == last or ample)):
+    if (
+        heading == last
+        or (stretch.heading == last and stretch.arrives)
+        or (not cramped and (stretch.heading == last or ample))
+    ):
         cause, where, heading = "landing", mission.route.waypoints[-1], last
         reason = (
             f"The landing cannot be forced at {spell(where)}: {_kept_off(mission)}"
-            f"{', in the room that the descent has' * cramped}."
+            f"{', between the obstacles and within twice route.reach of the pad' * cramped}."
         )
     elif heading == 1 and loss.thin == 0:
         cause = "take-off"
@@ -182,17 +185,17 @@ def lost(space: Space, found: Lost, memory: int, *, show: bool) -> Refused:
     elif cramped and not (beside and space.kind(heading) == "cruise"):
         cause = "gap"
         reason = (
-            f"The gap at {spell(where)}, on the way to {_toward(space, heading)}, is too narrow a slot to hold in this "
+            f"The gap at {spell(where)}, on the way to {toward}, is too narrow a slot to hold in this "
             f"wind. It leaves {max(found.room, 0) * space.cell:.2g} m to each side, and the wind can push the vehicle "
             f"about {space.limits.spread.max() * space.cell:.2g} m off its line."
             + " Steering into a gap takes more room than that."
             * bool(holdable)
         )
         if not mission.wind.units:
-            reason = f"The gap at {spell(where)}, on the way to {_toward(space, heading)}, is too narrow for this grid."
+            reason = f"The gap at {spell(where)}, on the way to {toward}, is too narrow for this grid."
     else:
         cause, where = "waypoint", mission.route.waypoints[heading]
-        reason = f"The vehicle cannot be sure to pass within {mission.route.reach:.3g} m of {_toward(space, heading)}."
+        reason = f"The vehicle cannot be sure to pass within {mission.route.reach:.3g} m of {toward}."
     witness = losing_play(space, found, cause, memory) if show else None
     return Refused(cause, f"{reason} {SEARCHED}", triple(where), heading, witness)
 

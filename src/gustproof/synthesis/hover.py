@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustproof.arrays import Ints, spell, triple
+from gustproof.arrays import Ints, triple
 from gustproof.errors import TooLargeError
 from gustproof.game.flight import Costs
 from gustproof.lattice import Region
@@ -87,7 +87,7 @@ def traces_hovering(tables: Tables, stages: Sequence[Stage], entries: Ints) -> I
 def _first_step(space: Space, waypoint: int) -> HoverStage | Refused:
     """The hover set nearest to a waypoint that is within its reach, and safe both before and after passing it."""
     limits, centre, where = space.limits, space.waypoints[waypoint], space.mission.route.waypoints[waypoint]
-    cannot = f"The hover at waypoint {waypoint}, at {spell(where)}, cannot be forced:"
+    cannot = f"The hover at {space.mission.route.name(waypoint)} cannot be forced:"
     held = hover_set(limits)
     if held is None:
         return Refused(

@@ -73,6 +73,7 @@ class Refused(Displayed):
     suggestions: tuple[Suggestion, ...] = ()
     legs: tuple[LegReport, ...] = ()
     seconds: float = 0.0
+    sortie: int = 0  # that `heading` belongs to
     guaranteed: Literal[False] = False
     mission: Mission | None = field(default=None, repr=False, kw_only=True)  # for a notebook to draw
 

@@ -23,10 +23,9 @@ from gustproof.synthesis.result import Certified, LegReport, Refused, Synthesis
 from gustproof.synthesis.sortie import ATTEMPTS, Lost, Progress
 from gustproof.synthesis.space import Space
 from gustproof.synthesis.suggest import advise
-from gustproof.synthesis.tables import Tables
+from gustproof.synthesis.tables import PATIENCE, Tables
 
 SORTIES_AT_ONCE = 16
-TRIAL_ATTEMPTS = 1  # for a suggested change; one that needs more is not worth the wait
 
 
 def synthesize(
@@ -51,10 +50,11 @@ def synthesize(
     report: Progress = progress or (lambda text, done, total: None)
     warm_up(lambda text: report(text, 0, 1))
     began = time.perf_counter()
-    run = _Run(default_memory() if memory is None else memory, executor, report, ATTEMPTS, suggest)
+    run = _Run(default_memory() if memory is None else memory, executor, report, ATTEMPTS, PATIENCE, suggest)
     result = run.route(mission)
     if isinstance(result, Refused) and suggest:
-        quiet = replace(run, progress=lambda *_: report("Trying changes", 0, 1), attempts=TRIAL_ATTEMPTS, show=False)
+        # A change that needs a second attempt, or much widening, is not worth the wait.
+        quiet = _Run(run.memory, executor, lambda *_: report("Trying changes", 0, 1), 1, PATIENCE // 10, False)
         result = advise(mission, result, quiet.route)
     return replace(result, seconds=time.perf_counter() - began, mission=mission)
 
@@ -65,20 +65,22 @@ class _Run:
     executor: Executor | None
     progress: Progress
     attempts: int
+    patience: int
     show: bool  # whether a loss gets its witness
 
     def route(self, mission: Mission) -> Synthesis:
         spaces = [Space.of(sortie) for sortie in mission.sorties]
-        for space in spaces:
+        for number, space in enumerate(spaces):
             if refusal := explain.hopeless(space):
-                return refusal
+                return replace(refusal, sortie=number)
         results: list[Certified] = []
         # The legs of one sortie depend on each other, but sorties do not: an executor gets them side by side.
         waiters = ThreadPoolExecutor(SORTIES_AT_ONCE, "gustproof-sorties")
         try:
             for result in (waiters.map if self.executor else map)(self.sortie, range(len(spaces)), spaces):
                 if isinstance(result, Refused):
-                    return replace(result, legs=(*(leg for done in results for leg in done.legs), *result.legs))
+                    legs = (*(leg for done in results for leg in done.legs), *result.legs)
+                    return replace(result, legs=legs, sortie=len(results))
                 results.append(result)
         finally:
             waiters.shutdown(wait=False, cancel_futures=True)
@@ -92,7 +94,7 @@ class _Run:
 
     def sortie(self, number: int, space: Space) -> Synthesis:
         """One sortie's certificate, not yet checked."""
-        tables, start = Tables(self.memory, self.executor), np.zeros((1, 6), np.int64)
+        tables, start = Tables(self.memory, self.executor, self.patience), np.zeros((1, 6), np.int64)
         found = search_hovering(space, start, 1, tables, self.progress, self.attempts)
         if isinstance(found, Refused):
             return found

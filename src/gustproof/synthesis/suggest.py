@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from gustproof.arrays import spell
+from gustproof.check import statement
 from gustproof.errors import InputError
 from gustproof.mission import Mission
 from gustproof.mission.pads import nearest_pad
 from gustproof.scenario import vary
+from gustproof.scenario.limits import GRAVITY
 from gustproof.synthesis.grids import promising_grids
 from gustproof.synthesis.path import sample
 from gustproof.synthesis.result import Refused, Suggestion, Synthesis
@@ -34,7 +36,7 @@ def advise(mission: Mission, refusal: Refused, solver: Solver) -> Refused:
             return False
 
     if refusal.cause == "energy":
-        thrifty = (_other_objective(mission), _larger_battery(mission), _less_wind(mission, refusal))
+        thrifty = (_other_objective(mission), _larger_battery(mission, solver), _less_wind(mission, refusal))
         return replace(
             refusal, suggestions=tuple(filter(None, (next(filter(works, ideas), None) for ideas in thrifty)))
         )
@@ -83,9 +85,11 @@ def _other_objective(mission: Mission) -> Ideas:
             yield _set({"cost.objective": objective}, "Another cost")
 
 
-def _larger_battery(mission: Mission) -> Ideas:
-    for factor in (1.1, 1.3, 2, 4) if mission.power else ():
-        yield _set({"power.battery": round(factor * _written(mission, "power")["battery"], 3)}, "A larger battery")
+def _larger_battery(mission: Mission, solver: Solver) -> Ideas:
+    unlimited = vary(mission, {"power.battery": None, "power.reserve": None})
+    if mission.power and (result := solver(unlimited)).guaranteed:
+        needed = (statement(unlimited, result.certificate).energy or 0.0) / (1 - mission.power.reserve)
+        yield _set({"power.battery": math.floor(10 * needed + 1) / 10}, "A larger battery")
 
 
 def _wider_corridor(mission: Mission, refusal: Refused) -> Ideas:
@@ -150,7 +154,7 @@ def _stronger_vehicle(mission: Mission, refusal: Refused) -> Ideas:
         changes: dict[str, Any] = {"vehicle.max_acceleration": _figures(given + more)}
         if "max_tilt" in written:
             thrust = (needed[0] * math.sqrt(2) + 0.01) * grid.acceleration
-            changes = {"vehicle.max_tilt": math.ceil(math.degrees(math.atan(thrust / 9.80665)))}
+            changes = {"vehicle.max_tilt": math.ceil(math.degrees(math.atan(thrust / GRAVITY)))}
         yield _set(changes, "More acceleration")
         if refusal.cause == "weak":
             speeds = np.maximum(mission.vehicle.max_speed, (2 * Space.of(mission).limits.gust + 1) * grid.speed)
