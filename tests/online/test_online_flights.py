@@ -84,6 +84,14 @@ def test_an_abort_holds_and_a_resume_lands(time):
     assert len(flight.solve_seconds) == bool(time)
 
 
+@pytest.mark.parametrize("top", [9, 14])
+def test_a_hold_close_to_a_new_obstacle_can_be_left(top):
+    low = [59.9, 18.7, 0, 62.9, 26.4, top]
+    events = {"time": 10, "add": [low]}, {"time": 13, "abort": True}, {"time": 20, "resume": True}
+    flight = fly_once(street(events=list(events)), courses(False), "random", Random(5), 4.0)
+    assert flight.landed and "failed" not in kinds(flight)
+
+
 def test_a_covered_pad_is_left_for_another():
     flight = flown({"time": 10, "add": [[110, 23, 0, 114, 27, 1]]}, {"time": 25, "waypoints": [[90, 10, 0]]})
     assert flight.landed and at(flight, 24)[1] == "hold" and np.abs(flight.position[-1] - (90, 10, 0)).max() <= 2.5

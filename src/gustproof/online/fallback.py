@@ -14,6 +14,7 @@ from gustproof.mission import Mission
 from gustproof.mission.index import touching
 
 LANDING_RULE = 8
+ROOM = 2.0  # cells; the solver rounds obstacles outwards, and bounds arcs less tightly than the checker
 HOLD_STEPS = 8  # at top speed, more than any hover set is wide
 
 
@@ -37,10 +38,9 @@ def _top_speed(course: Course) -> int:
     return max(int(np.abs(course.state[:, axis]).max()) for axis in (3, 4, 5))
 
 
-def touched(course: Course, mission: Mission, boxes: Floats) -> Bools:
-    """The rows whose arcs may come too near some boxes. If no arc really does, none."""
+def _near(course: Course, mission: Mission, boxes: Floats, keep: float) -> Bools:
+    """The flying rows for which the box round all arcs comes within `keep` of one of some boxes."""
     bad, cell = np.zeros(len(course), bool), mission.grid.cell
-    keep = mission.vehicle.clearance + mission.margin.distance
     cells = (boxes - np.tile(mission.route.waypoints[0], 2)) / cell
     stride = keep / cell + 2 * _top_speed(course) + 1
     x = np.ascontiguousarray(course.state[:, 0])
@@ -52,6 +52,13 @@ def touched(course: Course, mission: Mission, boxes: Floats) -> Bools:
         hulls = arcs_of(course, rows, mission).boxes
         gaps = np.maximum(np.maximum(hulls[:3] - box[3:, None], box[:3, None] - hulls[3:]), 0)
         bad[rows[np.linalg.norm(gaps, axis=0) <= keep]] = True
+    return bad
+
+
+def touched(course: Course, mission: Mission, boxes: Floats) -> Bools:
+    """The rows whose arcs may come too near some boxes. If no arc really does, none."""
+    keep = mission.vehicle.clearance + mission.margin.distance
+    bad = _near(course, mission, boxes, keep)
     arcs = arcs_of(course, np.flatnonzero(bad), mission)
     if bad.any() and not contact(arcs, BoxTree(arcs.boxes), BoxTree(boxes.T), max(keep - TOLERANCE, 0.0)):
         bad[:] = False
@@ -78,7 +85,7 @@ def fall_back(course: Course, mission: Mission, rows: Ints, added: Floats) -> Fa
     course, numbers = course.only(course.reachable(roots(course, mission, rows)))
     rows, bad = numbers[rows], touched(course, mission, added)
     for _ in range(2):
-        found = _cut(course, mission, rows, bad) if bad.any() else Fallback(course, rows, None)
+        found = _roomy_cut(course, mission, rows, bad, added) if bad.any() else Fallback(course, rows, None)
         if found is None or (verdict := check_course(found.course.certificate(mission), mission)).valid:
             return found
         if verdict.rule != LANDING_RULE:
@@ -96,6 +103,14 @@ def intact(course: Course, bad: Bools) -> tuple[Bools, Bools]:
         stopping &= (course.state[:, axis] >= low[axis] - span) & (course.state[:, axis] <= high[axis] + span)
     sound = course.always(~bad, stopping)
     return sound, (course.stop != NONE) & ~sound[course.stop]
+
+
+def _roomy_cut(course: Course, mission: Mission, rows: Ints, bad: Bools, added: Floats) -> Fallback | None:
+    """A cut that, if it can, also gives up the holds which are safe but too tight for the solver to start from."""
+    keep = mission.vehicle.clearance + mission.margin.distance + ROOM * mission.grid.cell
+    found = _cut(course, mission, rows, bad | ((course.kind == HOLD) & _near(course, mission, added, keep)))
+    roomy = found is not None and np.array_equal(found.rows == NONE, rows == NONE)
+    return found if roomy else _cut(course, mission, rows, bad)
 
 
 def _cut(course: Course, mission: Mission, rows: Ints, bad: Bools) -> Fallback | None:

@@ -32,6 +32,7 @@ from gustproof.online.supervisor import Situation, Supervisor
 
 FLY_ON = 2  # the most steps of solving that are waited out in motion, with a change close ahead
 LONGEST_DRIFT = 6  # steps; a recovery from further off than this would have too many starts to win from
+PATIENCE = 30  # steps that a hold may take to come to a state from which a new route wins
 RETRY = 3  # steps between attempts at an evasion, while the predictions stay the same
 _NO_BOXES = np.zeros((0, 6))
 _OFF = "The vehicle is off its certificate: the wind was beyond its bound, or the state was measured wrongly."
@@ -74,7 +75,7 @@ class Pilot:
         )  # the row after each wind; on the pad, the first row
         self._control: Sequence[int] = (0, 0, 0)
         self._heading, self._hovered = 1, 0
-        self._retry = 0  # the step at which a lost evasion is tried again
+        self._retry = 0  # the step at which a lost evasion or recovery is tried again
         self._tail: Course | None = self.course
         self._added, self._wish = _NO_BOXES, None  # boxes that the tail was not checked for; a new rest of the route
         self._trouble: int | None = None
@@ -248,7 +249,7 @@ class Pilot:
         found = self.ghost.row_in(course, mission, heading, hovered, clock, self._airborne)
         resting = not self._airborne or (row != NONE and self.course.kind[row] == HOLD)
         if found == NONE or (job.kind == "route" and not course.lands[found]):
-            if self.clock >= job.due and (resting or not job.from_hold):
+            if self.clock >= job.due + PATIENCE * job.held and (resting or not job.from_hold):
                 self._job = None
             return row
         if job.kind == "route" and row != NONE and self._airborne and self.supervisor.traffic:
@@ -271,7 +272,7 @@ class Pilot:
         if job.kind == "evasion":
             self._no_evasion, self._retry = True, self.clock + RETRY
         elif job.kind == "recovery":
-            self._cause = solved.reason
+            self._cause, self._retry = solved.reason, job.due + (not self.solver.lead)
         elif job.kind == "stop":
             self._stuck = solved.reason
         elif row != NONE and self.course.lands[row] and self._wish is None:
@@ -299,7 +300,7 @@ class Pilot:
             if not (self._aborted or self._stuck) and (row == NONE or not self._on_route(row)):
                 self._start_route(request, Job("route", self.mission, self.clock, from_hold=True, held=True))
         elif row == NONE:
-            if self.ghost.state is not None:
+            if self.ghost.state is not None and (lead or self.clock >= self._retry):
                 states = self.ghost.braked(self._best_effort(), min(lead, LONGEST_DRIFT))
                 tail = None if self._aborted or self._wish is not None else self._tail
                 job = Job("recovery", self.mission, self.clock + lead)

@@ -10,15 +10,16 @@ from gustproof.arrays import Bools, Floats, Ints, triple
 from gustproof.certificate import Certificate
 from gustproof.check import Verdict
 from gustproof.check.course import SENSOR_RULE, check_course
-from gustproof.course import EVADE, NONE, ROUTE, Course, rows_with, successors_in
+from gustproof.course import EVADE, NONE, ROUTE, Course, corners, rows_with, successors_in
 from gustproof.errors import InputError
+from gustproof.lattice import Scope
 from gustproof.mission import Mission
 from gustproof.mission.events import Mover
 from gustproof.online.fallback import intact, roots, touched
 from gustproof.online.jobs import Solved
 from gustproof.online.requests import Request, checked, require_no_battery, sensor_range
 from gustproof.solver import default_memory
-from gustproof.synthesis import Refused, explain, synthesize
+from gustproof.synthesis import Refused, explain, rules, synthesize
 from gustproof.synthesis.braking import add_stops, brake_from
 from gustproof.synthesis.chain import Link
 from gustproof.synthesis.evasion import evade
@@ -80,7 +81,7 @@ def _with_stops(
 
 def fly_on(mission: Mission, request: Request) -> Solved:
     """A course that lands. It is solved backwards from past the change until it holds rows of the old one."""
-    tail, failure = _Tail.of(mission, request), Solved(mission, reason="The vehicle is faster than its sensor allows.")
+    tail, failure = _Tail.of(mission, request), Solved(mission, reason="No start in motion has room enough.")
     for start in _starts(mission, request):
         for space in _spaces(mission, request.speed):
             if (np.abs(start.states[:, 3:5]) > space.limits.fastest[:2]).any():
@@ -210,7 +211,19 @@ def _starts(mission: Mission, request: Request) -> Iterator[_Start]:
             if _has_room(space, states, request.added):
                 yield _Start(states, int(course.heading[frontier[0]]), reached & early, frontier)
     if len(request.states):
-        yield _Start(request.states, request.heading)
+        yield _Start(_roomy(space, request) if request.at_rest else request.states, request.heading)
+
+
+def _roomy(space: Space, request: Request) -> Ints:
+    """The states of a hold to solve from. The checker allows holds nearer to a new obstacle than the solver does.
+
+    Such a hold is left from its far side, once the wind has let the vehicle get there.
+    """
+    states = request.states
+    unsafe = rules.unsafe(space, request.heading, Scope(*corners(states)).padded([2, 2, 0, 0, 0, 0]))
+    shifts = [(x, y, 0, 0, 0, 0) for x in (0, -2, 2) for y in (0, -2, 2)]
+    cramped = np.array([unsafe.contains(states + shift) for shift in shifts])
+    return states[~cramped.any(0)] if cramped[0].any() and not cramped.any(0).all() else states
 
 
 def _has_room(space: Space, states: Ints, boxes: Floats) -> bool:

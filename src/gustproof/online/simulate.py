@@ -125,7 +125,7 @@ class _Sortie:
         self.tubes: list[Tube] = []
         self._course: Course | None = None
         self._gust: Triple | None = None
-        self._idle = self._adrift = 0
+        self._idle = self._waited = self._adrift = 0
 
     def play(self, weather: Disturbance, time: float) -> Play:
         def final(drone: Drone) -> bool:
@@ -173,7 +173,9 @@ class _Sortie:
         self.orders.append(order)
         pad = {1: 0, last: last}.get(order.heading)
         self.pads.append(-math.inf if pad is None else mission.route.waypoints[pad, 2] + mission.landing.relief + 1e-9)
-        resting = order.mode in ("hold", "standby") and not pilot.busy and not self.stage.more_after(drone.time)
+        resting = order.mode in ("hold", "standby") and not self.stage.more_after(drone.time)
+        self._waited = (self._waited + 1) * resting
+        resting &= not pilot.busy or self._waited > 10 * (GIVE_UP + pilot.solver.lead)
         self._idle, self._adrift = (self._idle + 1) * resting, (self._adrift + 1) * (order.mode == "lost")
         if pilot.course is not self._course and pilot.row != NONE:
             self._course = pilot.course
