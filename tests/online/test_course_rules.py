@@ -53,6 +53,7 @@ def test_a_forged_link_or_label_is_refused(plain):
             "control": ((hold, 0), course.control[hold, 0] + (1 if course.control[hold, 0] < 0 else -1))
         },
         "no lower rank": {"rank": (route, 1)},
+        "out of range": {"rank": (0, (1 << 30) + 1)},
         "rank is not 0": {"rank": (hold, 1)},
         "claims a landing": {"lands": (brake, True)},
         "no braking row": {"stop": (route, brake + 1)},
@@ -63,8 +64,8 @@ def test_a_forged_link_or_label_is_refused(plain):
         "another step of the clock": {"clock": (course.successor[route, 0], 5)},
     }.items():
         assert words.rstrip(":") in verdict(plain, **edits).reason, words
-    assert verdict(plain, kind=(hold, BRAKE)).rule in (8, 12)
-    assert verdict(plain, kind=(course.stop[twin], ROUTE)).rule in (8, 12)
+    assert verdict(plain, kind=(hold, BRAKE)).rule == 1
+    assert verdict(plain, kind=(course.stop[twin], ROUTE)).rule in (1, 12)
 
 
 def test_a_stop_cannot_skip_a_waypoint(plain):

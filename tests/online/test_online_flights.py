@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from online_cases import CASES, TRAFFIC, WAYPOINTS, courses, fly_case, street
 
-from gustproof import InputError, Mover, Pilot, fly, fly_online, synthesize
+from gustproof import InputError, Pilot, fly, fly_online, synthesize
 from gustproof.check.course import check_course
 from gustproof.online import replan
 from gustproof.online.simulate import fly_once, prepare
@@ -249,8 +249,7 @@ print(order.mode, order.status)
 
 
 def test_the_supervisor_is_an_automaton_on_the_one_player(plain):
-    pilot, state = Pilot(*plain, solve_time=1), (plain[0].route.waypoints[0], np.zeros(3))
-    pilot.update_traffic([Mover(**HEAD_ON)])
+    pilot, state = Pilot(street(traffic=[HEAD_ON]), plain[1], solve_time=1), (plain[0].route.waypoints[0], np.zeros(3))
     for _ in range(33):
         _, state = step(pilot, state)
     player = pilot.supervisor.player

@@ -93,6 +93,11 @@ class CourseRows(Rows):
         self.require(
             (self.control.min(0) >= -LARGEST) & (self.control.max(0) <= LARGEST), 1, "its control is beyond ±2^30"
         )
+        self.require(
+            (self.kind >= 0) & (self.kind <= 3) & (self.flying | (self.kind == 0)), 1, "its kind does not fit it"
+        )
+        for counts in (self.rank, self.clock, self.hover):
+            self.require((counts >= -1) & (counts <= LARGEST), 1, "its rank, clock or hover is out of range")
         self.require((self.stop >= -1) & (self.stop < count), 1, "its stop is no row")
         at_rest = not (self.position[:, 0].any() or self.velocity[:, 0].any())
         self.take_off = 0 if at_rest and self.heading[0] == 1 and not self.holding[0] else -1
@@ -115,6 +120,7 @@ class CourseRows(Rows):
         if links.dtype.kind != "i" or links.shape != (count, len(winds)):
             raise Broken(1, f"`successor` must hold integers in the shape {(count, len(winds))}")
         own, landed, table = np.arange(count), np.flatnonzero(~self.flying), np.empty((len(winds), count), np.int64)
+        self.require((links[landed] == -1).all(1), 1, "it has landed, and lists a successor", landed)
         keys, calm, strides = self._keys(int(winds.max()))
         for wind, column, found in zip(winds, order.argmax(1), table, strict=True):
             found[:], found[landed] = links[:, column], landed

@@ -84,6 +84,8 @@ class Pilot:
         self._cause = ""  # why the landing is not certified
         self._stuck = ""  # why no solve is worth starting
         self._status: Status = "guaranteed"
+        if mission.surroundings is not None:
+            self.update_traffic([mover for mover in mission.surroundings.traffic if mover.known <= time])
 
     @property
     def certificate(self) -> Certificate:
