@@ -13,7 +13,8 @@ from gustproof.mission.frame import Frame
 
 DEGREES = "OGC:CRS84"  # longitude and latitude on WGS 84, which needs no library
 LOCAL = "local"  # the world's own x and y
-UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+FOOT = 0.3048  # m
+UNITS = {"m": 1.0, "ft": FOOT, "us-ft": 1200 / 3937}
 SLACK = 1e-3  # m; more than `Placement.to_metres` can be off by
 MANY = 20_000  # points, from which a fitted transformation pays
 
@@ -129,7 +130,7 @@ def height_unit(crs: Crs, chosen: str | None, stated: float | None, unit: float)
         stated = stated or next((a.unit_conversion_factor for a in system.axis_info if a.direction == "up"), None)
         unit = plan_unit(crs, unit)
     factor = stated or unit
-    name = "metres" if factor == 1 else "feet" if abs(factor - 0.3048) < 1e-5 else f"units of {factor:g} m"
+    name = "metres" if factor == 1 else "feet" if abs(factor - FOOT) < 1e-5 else f"units of {factor:g} m"
     if stated:
         return factor, () if factor == 1 else (f"Heights are in {name}, and were converted to metres.",)
     return factor, (f"No unit of height is named, so heights are taken to be in {name}; see `[map] height_unit`.",)

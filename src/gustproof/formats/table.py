@@ -11,6 +11,7 @@ import numpy as np
 
 from gustproof.arrays import Floats
 from gustproof.errors import InputError
+from gustproof.formats.crs import FOOT
 
 HEAD = 200  # lines in which the header and the first row are looked for
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -18,7 +19,7 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[-+]?\d
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SHEET_ERROR = re.compile(r'[\s"]*#(?:[^\s\d,;][^\s,;]{0,20}[!?]|N/?[ABDV]\b|#+"?[,;\t]"?[-\d#])')  # such as #REF!
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ ](m|ft|feet|cm|mm|km|deg|metres|meters))")
-_METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+_METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "ft": FOOT, "feet": FOOT, "cm": 0.01, "mm": 0.001}
 _METRES |= {"km": 1000.0, "deg": 1.0, "degrees": 1.0, "°": 1.0}
 
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from gustproof.arrays import Triple
 from gustproof.errors import InputError
+from gustproof.formats.crs import FOOT
 
-FOOT = 0.3048  # m
 HEIGHTS = (10.0, 1000.0)  # ft, between which the model is defined
 SLOWEST = 0.5  # m/s through the field, so that the air still changes for a vehicle that drifts with it
 MAX_WIND, MAX_TURBULENCE = 60.0, 10.0
