@@ -111,6 +111,34 @@ def test_the_tube_holds_every_arc_with_its_margin_and_little_more(solved, tmp_pa
         assert "no regulatory approval" in facts["description"]
 
 
+def test_the_tube_is_of_the_rows_and_winds_that_the_checker_reads(tmp_path):
+    keys = ORIGIN | {"map.bounds": [-12, -12, 0, 100, 12, 24], "wind.model": "lattice", "wind.max_acceleration": 1}
+    mission = gustproof.load_scenario(None, keys | {"route.waypoints": [[0, 0, 0], [0, 0, 7], [85, 0, 7], [85, 0, 0]]})
+    certificate = gustproof.synthesize(mission, suggest=False).certificate
+    narrow = replace(certificate, state=certificate.state.astype("i1"))
+    calm = replace(mission, wind=replace(mission.wind, units=0))
+    texts = set()
+    for pair in ((mission, certificate), (mission, narrow), (calm, certificate)):
+        gustproof.export_tube(tmp_path / "tube.json", *pair)
+        texts.add((tmp_path / "tube.json").read_text())
+    assert len(texts) == 1
+    footprint = in_metres(json.loads(texts.pop())["features"][0]["geometry"])
+    assert shapely.contains_xy(footprint, arcs(mission, certificate)[:, :2]).all()
+
+
+@pytest.mark.parametrize("longitude", [179.9998, -179.9999])
+def test_a_tube_across_the_180th_meridian_is_cut_there(longitude, solved, tmp_path):
+    mission, certificate = solved
+    frame = replace(HOME, latitude=-16.8, longitude=longitude)
+    moved = replace(mission, world=replace(mission.world, frame=frame))
+    gustproof.export_tube(tmp_path / "tube.json", moved, certificate, buffers=[20])
+    flown = frame.to_degrees(*arcs(*solved)[::50, :2].T)
+    for feature in json.loads((tmp_path / "tube.json").read_text())["features"]:
+        shape = shapely.geometry.shape(feature["geometry"])
+        assert shape.is_valid and shapely.intersects_xy(shape, *flown).all() and shape.area < 1e-5
+    assert shape.bounds[::2] == (-180, 180)
+
+
 def test_the_kml_tube_is_the_geojson_tube_and_names_stay_text(solved, tmp_path):
     mission = replace(solved[0], name="<a> & b")
     for name in ("tube.kml", "tube.json"):

@@ -14,9 +14,11 @@ import numpy as np
 
 from gustproof.arrays import Floats
 from gustproof.certificate import Certificate
+from gustproof.check.rows import Rows
 from gustproof.formats.maps.outlines import shapely
 from gustproof.formats.routes import geojson, kml
 from gustproof.mission import Mission
+from gustproof.mission.frame import Frame
 from gustproof.mission.pads import surface_under
 
 GROUP = 4  # cells; rows in a square of this side share one convex hull
@@ -58,9 +60,8 @@ def volumes(mission: Mission, certificate: Certificate, buffers: Sequence[float]
 
     def volume(name: str, status: str, shape: Any, figures: dict[str, float]) -> Volume:
         assert world.frame is not None
-        parts = geos.get_parts(geos.segmentize(shape, LONGEST))
-        rings = [geos.get_rings(geos.geometry.polygon.orient(part)) for part in parts]
-        polygons = [[np.column_stack(world.frame.to_degrees(*ring.xy)).round(9) for ring in part] for part in rings]
+        rings = [geos.get_rings(geos.geometry.polygon.orient(part)) for part in _in_degrees(shape, world.frame)]
+        polygons = [[geos.get_coordinates(ring).round(9) for ring in part] for part in rings]
         rounded = {key: math.ceil(round(100 * value, 6)) / 100 for key, value in figures.items()}
         facts = {"status": status, "scenario": mission.name, **rounded, "area_m2": round(shape.area)}
         return Volume(name, PROVED if status == "proved" else CALCULATED, polygons, facts)
@@ -107,13 +108,14 @@ def write_kml(found: Sequence[Volume]) -> str:
 
 def _hulls(mission: Mission, certificate: Certificate) -> tuple[Any, Floats]:
     """Convex polygons that together hold one sortie's arcs and margins, and the greatest z over each."""
-    geos, cell, origin = shapely(), certificate.cell, certificate.origin
-    flying = (certificate.rank > 0)[:, None]
-    position, velocity = certificate.state[:, :3], certificate.state[:, 3:]
-    gust, margin = np.abs(mission.wind.vectors).max(0), mission.margin.per_axis
+    # The checker's own reading of the rows and the winds, so that the tube is of exactly what was proved.
+    geos, rows = shapely(), Rows(certificate, mission)
+    cell, origin, flying = mission.grid.cell, mission.route.waypoints[0], rows.flying[:, None]
+    position, velocity = (rows.position - rows.position[:, :1]).T, rows.velocity.T
+    gust, margin = rows.winds.max(0), mission.margin.per_axis
     # In half cells, so that everything is whole. A landed row has only its place.
     place = 2 * position + velocity
-    middle, end = place + flying * velocity, place + flying * (2 * velocity + certificate.control)
+    middle, end = place + flying * velocity, place + flying * (2 * velocity + rows.control.T)
     squares = position[:, :2] // GROUP - position[:, :2].min(0) // GROUP
     _, group = np.unique(squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1], return_inverse=True)
     tops = np.full(group.max() + 1, -np.inf)
@@ -128,6 +130,21 @@ def _hulls(mission: Mission, certificate: Certificate) -> tuple[Any, Floats]:
     grown = (corners[:, None] + signs * (margin[:2] + 1e-3)).reshape(-1, 2)
     hulls = geos.convex_hull(geos.linestrings(grown, indices=np.repeat(owners, len(signs))))
     return hulls, origin[2] + tops * (cell / 2) + margin[2]
+
+
+def _in_degrees(shape: Any, frame: Frame) -> list[Any]:
+    """A shape's polygons, cut at the 180th meridian. Uncut, one that crosses it would run the other way round."""
+    geos = shapely()
+
+    def unwrapped(points: Floats) -> Floats:
+        longitude, latitude = frame.to_degrees(*points.T)
+        return np.column_stack([longitude + 360 * np.round((frame.longitude - longitude) / 360), latitude])
+
+    whole = geos.transform(geos.segmentize(shape, LONGEST), unwrapped)
+    if np.abs(whole.bounds[::2]).max() <= 180:
+        return list(geos.get_parts(whole))
+    pieces = [geos.affinity.translate(whole, turn) & geos.box(-180, -90, 180, 90) for turn in (-360, 0, 360)]
+    return [part for part in geos.get_parts(pieces) if part.area]
 
 
 def _lowest_ground(mission: Mission, box: Floats) -> float:
