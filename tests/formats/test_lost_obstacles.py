@@ -82,6 +82,8 @@ def test_heights_that_disagree_with_other_tags(tags, height, tmp_path):
         {"man_made": "pipeline", "location": "overhead"},
         {"man_made": "goods_conveyor"},
         {"man_made": "flare"},
+        {"historic": "monument"},
+        {"historic": "tower", "building": "yes", "building:levels": "1"},
         {"bridge:support": "pylon"},
         {"tower:type": "communication"},
         {"building": "yes", "amenity": "place_of_worship", "building:levels": "1"},
@@ -108,14 +110,6 @@ def test_a_city_models_footprint_rises_from_its_own_foot(kind, keys, height, tmp
     model = json.loads(cityjson(objects))
     model["CityObjects"]["hill"]["attributes"] = {"measuredHeight": 100}
     assert top(world_of(put(tmp_path, json.dumps(model)), **keys), 1045, 2045) == pytest.approx(height)
-
-
-def test_outlines_that_cover_part_of_a_terrain_say_so(tmp_path):
-    terrain = put(tmp_path, xyz(sheet(60, 1)), "terrain.xyz")
-    for reach, partial in ((20, True), (70, False)):
-        corners = [[-5, -5], [reach, -5], [reach, reach], [-5, -5]]
-        world = world_of(terrain, put(tmp_path, geojson(("Polygon", [corners], {"height": 9}))))
-        assert any("only part of the airspace" in note for note in world.assumptions) == partial
 
 
 def test_a_routes_offset_counts_and_its_polygons_are_named(tmp_path):

@@ -241,7 +241,7 @@ def test_outlines_stand_on_the_highest_terrain_under_them(tmp_path):
     slope = np.tile(400 + np.arange(80, dtype="f4") // 20, (80, 1))
     terrain = put(tmp_path, samples.geotiff(slope, UTM, np.add(HOME_UTM, (-40, 40)), 1), "terrain")
     houses = put(tmp_path, geojson(("Polygon", [ring(-10, -5, 10, 5)], {"height": 12})), "houses")
-    world = world_of(houses, terrain, **AT_HOME)
+    world = world_of(houses, terrain, surface_model=True, **AT_HOME)
     assert top(world, -9, 0) == 414 and top(world, -15, 0) == 401
 
 

@@ -55,6 +55,8 @@ class MapReading(Table):
     structure_height: Positive | None = None
     tree_height: Positive = 35.0
     voxel: Positive | None = None
+    surface_model: Annotated[bool, Field(strict=True)] = False
+    footprint_z: Literal["terrain", "map", "ignore"] | None = None
 
 
 class MapEntry(MapReading):

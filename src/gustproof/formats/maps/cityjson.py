@@ -84,7 +84,8 @@ def read(document: Document, options: MapOptions) -> Source:
             tally.add(kind, tags, [shape], foot)
         notes = ["Every object is solid from its top surface down, at all its levels of detail.", *units]
         notes += [LOW_DETAIL] * bool(coarse) + list(tally.assumptions())
-        terrain = Surface(np.maximum(ground, roofs), known, np.where(ground > -np.inf, ground, floors))
+        earth = np.where(ground > -np.inf, ground, floors)
+        terrain = Surface(np.maximum(ground, roofs), known, earth, has_buildings=counts["buildings"] > 0)
         surface, base = (terrain, None) if is_ground.any() else (None, float(feet.min()))
         return Layer(boxes, tuple(tally.outlines), surface, wet, base=base, counts=counts, assumptions=tuple(notes))
 

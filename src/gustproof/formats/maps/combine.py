@@ -12,6 +12,7 @@ from gustproof.arrays import Floats
 from gustproof.errors import InputError, TooLargeError
 from gustproof.formats.crs import LOCAL, Placement, accuracy_note, describe, hull, outline, to_degrees
 from gustproof.formats.document import naming
+from gustproof.formats.maps.bare import BARE, unmapped
 from gustproof.formats.maps.holes import SMALL, fill_small, rim_levels
 from gustproof.formats.maps.layer import Layer, MapOptions, Outline, Site, Source, Surface
 from gustproof.formats.maps.outlines import shapely, stand
@@ -105,13 +106,9 @@ def draw(maps: Sequence[MapFile], frame: Frame | None, area: Floats, drafting: D
             drawing.assumptions.append(f"{file.path.name}: It lies wholly outside the airspace.")
     surfaces = [layer.surface for layer in layers if layer.surface]
     ground = _lay_surfaces(drawing, surfaces, drafting) if surfaces else _lay_flat(drawing, maps, frame, drafting)
+    if isinstance(ground, np.ndarray):
+        _block_bare_earth(drawing, maps, frame, ground, drafting)
     for file, site, layer in zip(maps, sites, layers, strict=True):
-        listed = surfaces and layer.surface is None and file.source.beyond != "free"
-        if listed and (OUTWARDS * (area - extent_of([file], frame))).max() > 0:
-            drawing.assumptions.append(
-                f"{file.path.name}: It covers only part of the airspace. Elsewhere the terrain alone is taken to hold "
-                "every obstacle, which a bare-earth model does not. If it is one, shrink `[map] bounds`."
-            )
         with naming(file.path):
             drawing.add({None: layer.boxes})
             drawing.add(dict(layer.doubts.items()))
@@ -178,6 +175,36 @@ def _lay_surfaces(drawing: Drawing, surfaces: Sequence[Surface], drafting: Draft
     if any(len(layer.boxes) and layer.surface is None for layer in drawing.layers):
         drawing.assumptions.append("Boxes and city models are taken to measure z as the terrain does.")
     return ground
+
+
+def _block_bare_earth(
+    drawing: Drawing, maps: Sequence[MapFile], frame: Frame | None, ground: Floats, drafting: Drafting
+) -> None:
+    """Block what lies beyond the building maps, if there are any, unless a true surface model shows it."""
+    pairs = list(zip(maps, drawing.layers, strict=True))
+    scans = {file: layer.surface for file, layer in pairs if layer.surface and not layer.surface.has_buildings}
+    listings = [file for file in maps if file not in scans and file.source.beyond != "free"]
+    models = {file: surface for file, surface in scans.items() if file.options.surface_model}
+    drawing.assumptions += [
+        f"{file.path.name}: It holds everything that stands on the ground, as `[map] surface_model` says."
+        for file in models
+    ]
+    if not listings or len(models) == len(scans):
+        return
+    beyond = unmapped(drawing.canvas, [file.footprint(frame) for file in listings], list(models.values()))
+    if not beyond.any():
+        return
+    cap = math.inf if drafting.unknown_height is None else drafting.unknown_height
+    if cap:
+        # Whole metres, so that neighbouring columns join.
+        drawing.add({BARE: drawing.canvas.columns(np.where(beyond, np.ceil(ground + cap), -np.inf))})
+    how = "to the ceiling" if cap == math.inf else f"up to {cap:g} m above the terrain (`[map] unknown_height`)"
+    drawing.assumptions += [
+        f"{file.path.name}: It may be bare earth, so what lies beyond the building maps' extent is blocked {how}. "
+        "If it holds everything that stands on the ground, set `[map] surface_model = true`."
+        for file in scans
+        if file not in models
+    ]
 
 
 def _lay_flat(drawing: Drawing, maps: Sequence[MapFile], frame: Frame | None, drafting: Drafting) -> float:

@@ -47,8 +47,8 @@ def read(document: Document, options: MapOptions) -> Source:
             surface, filled = _resample(data, site, vertical)
             counts = {"pixels": data.width * data.height, "no-data pixels in small holes": filled}
         whole = (
-            "Each pixel is filled up to its height, and that surface is the ground. It is taken to hold everything "
-            "that stands there; a bare-earth model needs a map of the buildings and trees beside it."
+            "Each pixel is filled up to its height, and that surface is the ground. Nothing that the map files do not "
+            "show is taken to stand there; a bare-earth model needs a map of the buildings and trees beside it."
         )
         return Layer(surface=surface, counts=counts, assumptions=(whole, *notes))
 

@@ -25,6 +25,8 @@ class MapOptions:
     structure_height: float | None = None
     tree_height: float = 35.0
     voxel: float | None = None
+    surface_model: bool = False
+    footprint_z: str | None = None
 
     @property
     def metres(self) -> float:
@@ -67,6 +69,7 @@ class Surface:
     known: Bools  # pixels that the file accounts for
     ground: Floats | None = None  # where the file can tell it from what stands on it
     seam: Bools | None = None  # pixels that the file's edge cuts, which the next tile may complete
+    has_buildings: bool = False  # whether the file names some, and so is no bare earth
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,14 +15,15 @@ from gustproof.formats.crs import DEGREES, hull
 from gustproof.formats.document import Document
 from gustproof.formats.maps.layer import Layer, MapOptions, Site, Source
 from gustproof.formats.maps.outlines import shapely
+from gustproof.formats.maps.overpass import plain_xml
 from gustproof.formats.maps.tags import KEYS, MAX_RADIUS, Kind, Tally, classify
 
 EDGE = 150.0  # m; a clipped outline that ends this near the extract's edge is carried on to it
 METRES_PER_DEGREE = 111_000.0
 LISTED = (
     "Only what OpenStreetMap lists is an obstacle, solid from the ground up; it is rarely complete. "
-    "Things mapped as points or lines are widened: trees by 5 m, towers and bridges by 10 m, power lines by up to "
-    "15 m and cranes by 60 m. Guy wires are not mapped."
+    "Things mapped as points or lines are widened: trees by 5 m, towers, monuments and bridges by 10 m, power lines "
+    "by up to 15 m and cranes by 60 m. Guy wires are not mapped."
 )
 
 
@@ -39,6 +40,7 @@ class _Way:
 @dataclass(frozen=True)
 class _File:
     document: Document
+    rewritten: bytes | None  # XML to read in its place
 
     @property
     def osmium(self) -> Any:
@@ -51,7 +53,7 @@ class _File:
             bits |= getattr(osmium.osm, name)
         # An absolute path, as libosmium would fetch a name that begins like an address.
         file = osmium.io.File(str(self.document.unpacked.resolve()), "osm" if self.document.root_tag else "pbf")
-        processor = osmium.FileProcessor(file, bits)
+        processor = osmium.FileProcessor(osmium.io.FileBuffer(self.rewritten, "osm") if self.rewritten else file, bits)
         for test in filters:
             processor.with_filter(test)
         return processor.with_locations() if located else processor
@@ -62,7 +64,7 @@ class _File:
 
 
 def read(document: Document, options: MapOptions) -> Source:
-    file = _File(document)
+    file = _File(document, plain_xml(document) if document.root_tag else None)
     box = file.scan("NODE").header.box()
     if box.valid():
         extent = np.array([box.bottom_left.lon, box.bottom_left.lat, box.top_right.lon, box.top_right.lat])

@@ -18,6 +18,7 @@ HEIGHT_KEYS = ("height", "building:height", "height_m", "building_height", "meas
 LEVEL_KEYS = ("building:levels", "levels", "floors", "num_floors", "storeys", "storeysaboveground")
 SPIRED = {"church", "cathedral", "chapel", "mosque", "temple", "tower", "silo", "stadium", "hangar", "water_tower"}
 SPIRED |= {"bell_tower", "clock_tower", "transmitter_tower", "minaret", "synagogue", "shrine", "chimney", "windmill"}
+SPIRED |= {"monument", "castle", "stupa", "campanile", "obelisk", "lighthouse"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ _WALL = Kind("walls, fences and hedges", 5.0, 0.25, area=False)
 _CABLE = Kind("power lines and cableways", "structure_height", 15.0, area=False)
 _MINOR_CABLE = Kind(_CABLE.name, "structure_height", 3.0, area=False)
 _TURBINE = Kind("wind turbines", "structure_height", 90.0, overhangs=True)
+_MONUMENT = Kind("monuments and like structures", "structure_height", 10.0)
+_STATUE = Kind("memorials and sculptures", "structure_height", 5.0)
 _OTHER = Kind("other things with a height", "structure_height", 2.0)
 _TALL = "mast tower chimney communications_tower water_tower cooling_tower lighthouse silo storage_tank gasometer"
 KINDS: dict[str, dict[str, Kind]] = {
@@ -59,7 +62,18 @@ KINDS: dict[str, dict[str, Kind]] = {
     "highway": {"street_lamp": _POLE},
     "barrier": dict.fromkeys(("wall", "fence", "hedge", "city_wall"), _WALL),
 }
+_HISTORIC = "monument tower castle fort city_gate ruins aqueduct church monastery manor building lighthouse windmill"
+_BUILT = "monument column cross stupa campanile observatory telescope satellite_dish radar beacon kiln mineshaft"
+# These count only where nothing says that the thing is a building, which has rules of its own.
+LANDMARKS: dict[str, dict[str, Kind]] = {
+    "historic": dict.fromkeys(f"{_HISTORIC} obelisk ship aircraft".split(), _MONUMENT)
+    | dict.fromkeys(("memorial", "statue", "wayside_cross", "high_cross", "tomb"), _STATUE),
+    "man_made": dict.fromkeys(f"{_BUILT} petroleum_well offshore_platform".split(), _MONUMENT),
+    "tourism": {"artwork": _STATUE},
+}
+FLAT = {"plaque", "blue_plaque", "stolperstein", "plate", "mural", "graffiti", "painting", "mosaic", "relief"}
 KEYS = (*KINDS, "building", "building:part", "bridge", "aerialway", "electrified", "height", "tower:type", "location")
+KEYS += tuple(LANDMARKS)
 
 
 def classify(tags: Mapping[str, Any]) -> Kind | None:
@@ -75,6 +89,15 @@ def classify(tags: Mapping[str, Any]) -> Kind | None:
         return _TOWER
     if "aerialway" in tags or (tags.get("location") == "overhead" and listed is None):  # such as a cable or a pipeline
         return _CABLE
+    is_flat = any(str(tags.get(key)) in FLAT for key in ("memorial", "memorial:type", "artwork_type"))
+    for key, kinds in LANDMARKS.items():
+        # A tree keeps its own kind, as `structure_height` may be lower than `tree_height`.
+        if (
+            (landmark := kinds.get(str(tags.get(key))))
+            and listed is not _TREE
+            and not (is_flat and landmark is _STATUE)
+        ):
+            return landmark
     if listed is None and tags.get("electrified") == "contact_line" and tags.get("tunnel", "no") == "no":
         return Kind("overhead lines of railways", 12.0, 2.0, area=False)
     return listed or (_OTHER if "height" in tags else None)
@@ -118,7 +141,8 @@ class Tally:
             return math.inf, "on a roof are blocked to the ceiling, as their height is not from the ground"
         if height and height >= LOWEST_LEVEL * levels:
             return height + base * (height <= base), None  # a top under its own base was measured from that base
-        spired = str(tags.get("building")) in SPIRED or tags.get("amenity") == "place_of_worship"
+        spired = any(str(tags.get(key)) in SPIRED for key in ("building", "historic", "man_made"))
+        spired |= tags.get("amenity") == "place_of_worship"
         if levels and not spired:
             levels += length(tags.get("roof:levels")) or 0
             height = (
