@@ -1,15 +1,19 @@
 """The forward pass: the states that the policy reaches under every wind become the certificate's rows."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from gustproof.arrays import Floats, Ints
+from gustproof.arrays import Bools, Ints
 from gustproof.certificate import Certificate, successor_rows
 from gustproof.mission.ghost import proof_arrays
 from gustproof.solver import Trace
 from gustproof.synthesis.plan import Stage
 from gustproof.synthesis.space import Space
+
+ROWS_AT_A_TIME = 30_000
 
 
 def certify(space: Space, stages: Sequence[Stage], traces: Iterable[Trace]) -> Certificate:
@@ -23,27 +27,35 @@ def certify(space: Space, stages: Sequence[Stage], traces: Iterable[Trace]) -> C
     leg = np.repeat([*range(len(done)), len(done) - 1], [*(len(trace.states) for trace in done), len(landed)])
     heading = np.array([stage.leg.heading for stage in stages])[leg]
     hover = np.array([stage.hover for stage in stages], np.int32)[leg]
-    successors = successor_rows(state, control, leg, space.limits.winds, hover > 0)[: len(state) - len(landed)]
-    rank = longest(successors, leg, np.ones((len(successors), 1))).astype(np.int64)
+    del done
+    rank = _ranks(state, control, leg, space.limits.winds, hover > 0, len(state) - len(landed))
     grid = space.mission.grid
     extra: dict[str, np.ndarray] = {"worst_wind": worst, "waypoints": space.mission.route.waypoints}
     extra |= proof_arrays(space.mission) | ({"hover": hover} if hover.any() else {})
     return Certificate(grid.cell, grid.step, space.origin, state, control, leg, heading, rank, extra)
 
 
-def longest(successors: Ints, leg: Ints, weights: Floats) -> Floats:
-    """The greatest sum of weights on any way to a landed row. Rows are in order of leg, and the landed ones last.
+def _ranks(state: Ints, control: Ints, leg: Ints, winds: Ints, hovering: Bools, flying: int) -> Ints:
+    """The most steps to a landed row. Rows are in order of leg, and the first `flying` have not landed.
 
-    `successors` and `weights` have a row for each flying row and a column for each wind. There is no cycle, because
-    every step lowers the value.
+    Legs are taken a few at a time, last first, so that the table of successors stays small.
     """
-    totals = np.zeros(len(leg))
-    cuts = np.flatnonzero(np.diff(leg[: len(successors)], prepend=-1, append=-1))
-    for first, end in zip(cuts[-2::-1], cuts[:0:-1], strict=True):
-        following, prices = np.ascontiguousarray(successors[first:end].T), weights[first:end].T
-        for _ in range(end - first + 1):
-            better = (totals[following] + prices).max(0)
-            if np.array_equal(better, totals[first:end]):
+    rank = np.zeros(len(leg), np.int64)
+    cuts = np.flatnonzero(np.diff(leg[:flying], prepend=-1, append=-1)).tolist()
+    ends = list(cuts)
+    while len(ends) > 1:
+        first = min(bisect_left(ends, ends[-1] - ROWS_AT_A_TIME), len(ends) - 2)
+        begin, end = ends[first], ends[-1]
+        # Successors are nearly always within two legs, but any number can hand over in one step.
+        for stop in (*cuts[len(ends) + 1 : len(ends) + 2], len(leg)):
+            part = slice(begin, stop)
+            successors = successor_rows(state[part], control[part], leg[part], winds, hovering[part])[: end - begin]
+            if successors.min() >= 0:
                 break
-            totals[first:end] = better
-    return totals
+        for low, high in reversed(list(pairwise(ends[first:]))):
+            following = begin + np.ascontiguousarray(successors[low - begin : high - begin].T)
+            # Every step lowers the value, so there is no cycle and this settles.
+            while not np.array_equal(better := rank[following].max(0) + 1, rank[low:high]) and better.max() <= flying:
+                rank[low:high] = better
+        del ends[first + 1 :]
+    return rank
