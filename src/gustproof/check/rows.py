@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -101,7 +102,7 @@ class Rows:
         leg = np.unique(self.leg, return_inverse=True)[1]
         legs, count = int(leg.max()) + 2, len(leg)
         keys, strides = _keys(
-            np.hstack([self.position, self.position + self.velocity]),
+            (np.append(p, p + v) for p, v in zip(self.position, self.velocity, strict=True)),
             np.hstack([self.velocity, self.velocity + self.control]),
             int(self.winds.max()),
             legs,
@@ -134,11 +135,14 @@ def _integers(certificate: Certificate, name: str, shape: tuple[int, ...]) -> In
     return array.astype(np.int64, copy=False)
 
 
-def _keys(position: Ints, velocity: Ints, wind: int, legs: int) -> tuple[Ints, Ints]:
-    """A distinct multiple of `legs` for each distinct state, and what one unit of velocity adds on each axis."""
-    velocity = velocity - velocity.min(1, keepdims=True) + wind
+def _keys(position: Iterable[Ints], velocity: Ints, wind: int, legs: int) -> tuple[Ints, Ints]:
+    """A distinct multiple of `legs` for each distinct state, and what one unit of velocity adds on each axis.
+
+    `velocity` is overwritten.
+    """
+    velocity -= velocity.min(1, keepdims=True) - wind
     x, y, z = (int(axis.max()) + wind + 1 for axis in velocity)
-    keys, size = np.zeros(position.shape[1], np.int64), 1
+    keys, size = np.zeros(velocity.shape[1], np.int64), 1
 
     def make_room(factor: int) -> None:
         nonlocal keys, size
@@ -149,9 +153,9 @@ def _keys(position: Ints, velocity: Ints, wind: int, legs: int) -> tuple[Ints, I
         if size >= KEYS:
             raise Broken(1, "its velocities span too many units to index")
 
-    for axis in position - position.min(1, keepdims=True):
-        make_room(int(axis.max()) + 1)
-        keys += axis
+    for axis in position:
+        make_room(int(axis.max()) - int(axis.min()) + 1)
+        keys += axis - axis.min()
     make_room(x * y * z * legs)
     strides = np.array([y * z * legs, z * legs, legs])
-    return keys + (velocity * strides[:, None]).sum(0), strides
+    return keys + strides @ velocity, strides

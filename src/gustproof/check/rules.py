@@ -197,13 +197,18 @@ def climb(rows: Rows, which: Ints) -> None:
 
 
 def cruise(rows: Rows, which: Ints) -> None:
-    leg, world = Leg(rows, which), rows.mission.world
-    leg.contained()
-    leg.clear_of(BoxTree(world.boxes.T))
+    world = rows.mission.world
+    solids: list[Tree] = [BoxTree(world.boxes.T)]
     if world.terrain:
-        leg.clear_of(ColumnTree(world.terrain, world.terrain.heights, np.zeros(3)))
-    leg.high_enough()
-    leg.not_dragging(np.zeros((0, 6)))
+        solids.append(ColumnTree(world.terrain, world.terrain.heights, np.zeros(3)))
+    # Batches bound the memory. Over terrain each builds trees of its own, so there they are larger.
+    for batch in np.array_split(which, 1 + len(which) // (1_000_000 if world.terrain else 25_000)):
+        leg = Leg(rows, batch)
+        leg.contained()
+        for tree in solids:
+            leg.clear_of(tree)
+        leg.high_enough()
+        leg.not_dragging(np.zeros((0, 6)))
 
 
 def descent(rows: Rows, which: Ints) -> None:

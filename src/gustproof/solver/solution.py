@@ -132,7 +132,7 @@ class Solution(WinningSet):
         least = costs.min()
         costs -= least
         costs *= costs < lost_in(costs.dtype) - least
-        return goal, Terminal(part, costs.astype(np.min_scalar_type(costs.max())))
+        return goal, Terminal(part, costs[..., : part.shape[2]].astype(np.min_scalar_type(costs.max())))
 
     def trace(self, entries: ArrayLike, root: bool = False) -> Trace | None:
         """Follow the policy from `entries` under every wind, up to the goal. None if an entry cannot be won.

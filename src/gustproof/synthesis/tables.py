@@ -13,7 +13,7 @@ from gustproof.lattice import Region, Scope
 from gustproof.solver import Solution, Trace, estimate_bytes
 from gustproof.synthesis.plan import Stage
 
-KEPT_BYTES = 64 << 20  # of tables kept between the backward and the forward pass; the rest are solved again
+KEPT_BYTES = 24 << 20  # of tables kept between the backward and the forward pass; the rest are solved again
 PATIENCE = 1_500_000_000  # so that a hopeless search ends within about a minute
 AHEAD = 2  # stages solved again while an earlier one is traced
 
@@ -82,7 +82,7 @@ class Tables:
         ahead = AHEAD if (AHEAD + 1) * largest + KEPT_BYTES <= self.memory else 0
         missing = [stage for stage in stages if stage not in self._kept and self.executor is None]
         pending: dict[Stage, Future[Solution]] = {}
-        with ThreadPoolExecutor(AHEAD) as pool:
+        with ThreadPoolExecutor(1, "gustproof-tables") as pool:
             for stage in stages:
                 while missing and (len(pending) < ahead or missing[0] is stage):
                     pending[missing[0]] = pool.submit(missing[0].solve, self.memory, 1 if ahead else None)
