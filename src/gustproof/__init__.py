@@ -12,6 +12,8 @@ if TYPE_CHECKING:  # the same names again, for editors and type checkers
     from gustproof.check import Verdict as Verdict
     from gustproof.check import check_certificate as check_certificate
     from gustproof.check import statement as statement
+    from gustproof.check.stops import StopsVerdict as StopsVerdict
+    from gustproof.check.stops import check_with_stops as check_with_stops
     from gustproof.errors import GustproofError as GustproofError
     from gustproof.errors import InputError as InputError
     from gustproof.errors import TooLargeError as TooLargeError
@@ -80,12 +82,14 @@ _HOMES = {
     "Refused": "synthesis.result",
     "Shield": "links.shield",
     "Statement": "check",
+    "StopsVerdict": "check.stops",
     "TooLargeError": "errors",
     "UnprovedError": "export",
     "Verdict": "check",
     "calibrate": "links.calibration",
     "calibrate_log": "links.calibration",
     "check_certificate": "check",
+    "check_with_stops": "check.stops",
     "draw_figure": "report",
     "envelope": "synthesis.envelope",
     "export_header": "links.header",

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from online_cases import street
 
-from gustproof import Certificate, Mover, check_certificate, synthesize, with_stops
+from gustproof import Certificate, Mover, check_certificate, check_with_stops, synthesize, with_stops
 from gustproof.check.arcs import Arcs
-from gustproof.check.course import CourseRows, check_course, check_from_take_off, longest_stop, sight_needed
+from gustproof.check.course import CourseRows, check_course, sight_needed
 from gustproof.check.traffic import first_conflict
 from gustproof.course import BRAKE, HOLD, NONE, ROUTE, next_states, rows_with, successors_in
 from gustproof.lattice import Region, Scope
@@ -37,7 +37,12 @@ def test_every_row_can_stop_or_is_about_to_land(plain, tmp_path):
     assert (course.heading[stopless] == 3).all() and course.rank[stopless].max() <= 3
     course.certificate(mission).save(tmp_path / "stops.npz")
     stored = Certificate.load(tmp_path / "stops.npz")
-    assert check_from_take_off(stored, mission) and longest_stop(stored, mission) <= 10
+    found = check_with_stops(stored, mission)
+    assert found.valid and found.latest_landing == course.rank[0]
+    assert course.rank[course.stop[course.stop != NONE]].max() <= found.longest_stop <= 10
+    walled = replace(mission, world=replace(mission.world, boxes=np.array([[50.0, -99, 0, 51, 99, 99]])))
+    found = check_with_stops(stored, walled)
+    assert (found.valid, found.rule, found.latest_landing, found.longest_stop) == (False, 5, None, None)
     assert not check_certificate(stored, mission)  # it is no plain certificate, and must not pass for one
 
 

@@ -7,7 +7,6 @@ waypoints and landings apply to its rows unchanged.
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -46,32 +45,6 @@ def check_course(certificate: Certificate, mission: Mission, traffic: Sequence[M
     except Broken as broken:
         return broken.verdict(1)
     return Verdict(True)
-
-
-def check_from_take_off(certificate: Certificate, mission: Mission) -> Verdict:
-    """Whether each sortie is a course whose row 0 is the take-off, and lands unless the flight is aborted."""
-    proofs, sorties = certificate.sorties, mission.sorties
-    if len(proofs) != len(sorties):
-        return Broken(1, f"the certificate has {len(proofs)} sorties, and the route has {len(sorties)}").verdict(1)
-    for number, (proof, sortie) in enumerate(zip(proofs, sorties, strict=True), 1):
-        if not (verdict := check_course(proof, sortie)):
-            return replace(verdict, sortie=number)
-        if proof.state[0].any() or proof.heading[0] != 1 or not proof.extra["lands"][0]:
-            return Broken(2, "it is no take-off from which every flight lands", 0).verdict(number)
-        if sortie.power is not None and sortie.power.battery < math.inf:
-            return Broken(10, "a hold may last for ever, so no battery can be promised").verdict(number)
-    return Verdict(True)
-
-
-def longest_stop(certificate: Certificate, mission: Mission) -> int:
-    """The most steps from an abort, at any row, until the vehicle holds or has landed. The course must be valid."""
-    rows = CourseRows(certificate, mission)
-    steps = np.where(rows.stop >= 0, rows.rank[rows.stop], rows.rank)
-    for batch in reversed(
-        rows.by_falling_rank(np.flatnonzero((rows.rank > 0) & (rows.stop < 0) & (rows.kind != BRAKE)))
-    ):
-        steps[batch] = steps[rows.successors.of(batch)].max(0) + 1
-    return int(steps.max())
 
 
 class CourseRows(Rows):

@@ -16,18 +16,19 @@ def command(
     """Verify a certificate against a scenario, and say what it promises."""
     from gustproof.certificate import Certificate
     from gustproof.check import check_certificate, statement
-    from gustproof.check.course import check_from_take_off
+    from gustproof.check.stops import StopsVerdict, check_with_stops
 
     proof = Certificate.load(certificate)
     mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
     stoppable = {"successor", "kind", "lands"} <= proof.extra.keys()  # a plain certificate may hold further arrays
-    verdict = (check_from_take_off if stoppable else check_certificate)(proof, mission)
+    verdict = check_with_stops(proof, mission) if stoppable else check_certificate(proof, mission)
     if not verdict.valid:
         lines = [f"The certificate does not hold for {mission.name}.", verdict.reason]
         output.finish(False, asdict(verdict), lines, as_json=as_json)
-    if stoppable:
-        lines = [f"The certificate holds for {mission.name}.", *flying_on.describe_stops(mission, proof)]
-        output.finish(True, {"valid": True}, lines, as_json=as_json)
+    if isinstance(verdict, StopsVerdict):
+        bounds = {"latest_landing": verdict.latest_landing, "longest_stop": verdict.longest_stop}
+        lines = [f"The certificate holds for {mission.name}.", *flying_on.describe_stops(*bounds.values())]
+        output.finish(True, {"valid": True} | bounds, lines, as_json=as_json)
     promise = statement(mission, proof)
     lines = [f"The certificate holds for {mission.name}.", promise.text()]
     output.finish(True, {"valid": True, "statement": promise.as_dict()}, lines, as_json=as_json)

@@ -62,12 +62,7 @@ def add_stops(
     return synthesis, found
 
 
-def describe_stops(mission: "Mission", certificate: "Certificate") -> list[str]:
-    from gustproof.check.course import longest_stop
-
-    pairs = list(zip(certificate.sorties, mission.sorties, strict=True))
-    landing = sum(int(table.rank[0]) for table, _ in pairs) * mission.grid.step
-    stopping = max(longest_stop(table, sortie) for table, sortie in pairs) * mission.grid.step
+def describe_stops(landing: float | None, stopping: float | None) -> list[str]:
     abort = f"After an abort at any row it holds, or has landed, within {stopping:g} s."
     return [f"With stops, it lands within {landing:g} s. {abort}"]
 

@@ -50,7 +50,9 @@ def command(
         synthesis, stoppable = flying_on.add_stops(out, mission, synthesis, memory)
     lines = verdict(mission, synthesis, out)
     if stoppable is not None:
-        lines += [*flying_on.describe_stops(mission, stoppable), f"Wrote {out / flying_on.STOPS}."]
+        from gustproof.check.stops import stop_bounds
+
+        lines += [*flying_on.describe_stops(*stop_bounds(stoppable, mission)), f"Wrote {out / flying_on.STOPS}."]
     if report or not synthesis.guaranteed:
         lines.append(write_page(out, options.as_typed(scenario, maps, route, keys), mission, synthesis))
     output.finish(synthesis.guaranteed, summary(mission, synthesis), lines, as_json=as_json)
