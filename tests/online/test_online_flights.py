@@ -297,3 +297,11 @@ def test_what_cannot_be_promised_is_refused(plain):
     ):
         with pytest.raises(InputError, match=words):
             Pilot(mission, certificate)
+
+
+@pytest.mark.parametrize(("landing", "end", "radius"), [({}, "landed", "2.82"), ({"radius": 2.5}, "held", None)])
+def test_a_new_pad_off_the_grid_widens_only_a_default_radius(landing, end, radius):
+    mission = street(landing=landing, events=[{"time": 6, "waypoints": [[41.29, 33.32, 0]]}])
+    flight = fly_once(mission, courses(False), "worst", Random(0), 1.0)
+    (told,) = (notice.text for notice in flight.log if notice.kind == "route")
+    assert flight.end == end and (f"is {radius} m" in told if radius else "radius" not in told)

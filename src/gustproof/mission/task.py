@@ -70,6 +70,7 @@ class Landing:
     speed: float  # m/s, per axis
     relief: float  # m
     height: float  # m above the pad, before rounding up to a lattice level
+    may_grow: bool = False  # whether the radius is a default, which a pad off the grid may widen
 
 
 @dataclass(frozen=True)

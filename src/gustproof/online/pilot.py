@@ -78,6 +78,7 @@ class Pilot:
         self._retry = 0  # the step at which a lost evasion or recovery is tried again
         self._tail: Course | None = self.course
         self._added, self._wish = _NO_BOXES, None  # boxes that the tail was not checked for; a new rest of the route
+        self._landing = mission.landing  # the limits at the end of that new rest
         self._trouble: int | None = None
         self._job: Job | None = None
         self._aborted = self._stopping = self._no_evasion = False
@@ -139,12 +140,15 @@ class Pilot:
     def change_route(self, waypoints: ArrayLike) -> None:
         """Fly these waypoints from here, and land at the last. Until that is certified, the status is `holding`."""
         points = as_rows("waypoints", waypoints, 3, "[x, y, z]")
-        rest = import_module("gustproof.scenario.events").rest_of_route(self.mission, points)
+        rest, landing = import_module("gustproof.scenario.events").rest_of_route(self.mission, points)
         with self._lock:
-            self._wish, self._aborted, self._stuck = rest, False, ""
+            self._wish, self._landing, self._aborted, self._stuck = rest, landing, False, ""
             self._cause = "The route has changed."
             self._drop("route", "recovery")
-            self._note("route", f"The route now ends at {spell(rest[-1])}.")
+            grown = f" On this grid, landing.radius there is {landing.radius:.3g} m." * (
+                landing != self.mission.landing
+            )
+            self._note("route", f"The route now ends at {spell(rest[-1])}.{grown}")
 
     def update_traffic(self, traffic: Sequence[Mover]) -> None:
         """Replace the predictions of all traffic. Their times are on this pilot's clock."""
@@ -354,7 +358,7 @@ class Pilot:
         if self._wish is not None:
             state = request.states.mean(0)
             here = mission.route.waypoints[0] + mission.grid.cell * (state[:3] + state[3:] / 2)
-            mission, job.heading = rerouted(mission, request.heading, here, self._wish)
+            mission, job.heading = rerouted(replace(mission, landing=self._landing), request.heading, here, self._wish)
             request = replace(request, tail=None, heading=1 if request.heading == 1 else job.heading)
         self._submit(job, "fly_on", mission, request)
 

@@ -10,6 +10,8 @@ from gustproof.arrays import Floats, triple
 from gustproof.errors import InputError
 from gustproof.mission import Mission
 from gustproof.mission.events import Event, Mover, Surroundings, as_boxes, without
+from gustproof.mission.task import Landing
+from gustproof.scenario.limits import forcible_radius
 from gustproof.scenario.route import resolve_route
 from gustproof.scenario.schema import MAX_WAYPOINTS, MapTable, RouteTable, Scenario
 from gustproof.scenario.stops import Part
@@ -51,8 +53,20 @@ def with_surroundings(mission: Mission, scenario: Scenario) -> Mission:
     return replace(mission, surroundings=surroundings, notices=(*mission.notices, NOTICE))
 
 
-def rest_of_route(mission: Mission, waypoints: Floats) -> Floats:
-    """New waypoints for a vehicle in the air, checked as a scenario's are, and ending with a descent and a pad."""
+def rest_of_route(mission: Mission, waypoints: Floats) -> tuple[Floats, Landing]:
+    """New waypoints for a vehicle in the air, checked as a scenario's are, and ending with a descent and a pad.
+
+    With them come that pad's landing limits: a default radius grows for a pad off the grid, as a scenario's does.
+    """
+    rest, landing = _resolved(mission, waypoints), mission.landing
+    route = replace(mission.route, waypoints=np.vstack([mission.route.waypoints[:2], rest]))
+    if landing.may_grow and (radius := forcible_radius(replace(mission, route=route))) > landing.radius + 1e-9:
+        landing = replace(landing, radius=radius)
+        rest = _resolved(replace(mission, landing=landing), waypoints)
+    return rest, landing
+
+
+def _resolved(mission: Mission, waypoints: Floats) -> Floats:
     if not 0 < len(waypoints) <= MAX_WAYPOINTS - 2:
         raise InputError(f"the rest of a route needs from 1 to {MAX_WAYPOINTS - 2:,} waypoints.")
     route, (pad, above) = mission.route, mission.route.waypoints[:2]

@@ -95,6 +95,7 @@ def resolve_landing(scenario: Scenario, grid: Grid, vehicle: Vehicle, wind: Wind
         speed=speed + max(margin.velocity) if table.speed is None else table.speed,
         relief=table.relief,
         height=height if table.height is None else table.height,
+        may_grow=table.radius is None,
     )
 
 
