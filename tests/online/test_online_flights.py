@@ -305,3 +305,14 @@ def test_a_new_pad_off_the_grid_widens_only_a_default_radius(landing, end, radiu
     flight = fly_once(mission, courses(False), "worst", Random(0), 1.0)
     (told,) = (notice.text for notice in flight.log if notice.kind == "route")
     assert flight.end == end and (f"is {radius} m" in told if radius else "radius" not in told)
+
+
+def test_a_landing_on_the_old_pad_says_so():
+    pilot, position, velocity = Pilot(street(), courses(False)[0], solve_time=5), np.array([8.0, 25, 0]), np.zeros(3)
+    for _ in range(60):
+        if (order := pilot.command(position, velocity)).landed:
+            break
+        if order.steps_left == 1:
+            pilot.change_route([[60, 25, 0]])
+        position, velocity = position + velocity + np.divide(order.acceleration, 2), velocity + order.acceleration
+    assert order.landed and "old pad" in order.reason

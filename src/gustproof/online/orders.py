@@ -26,7 +26,7 @@ class Order:
     acceleration: Triple  # m/s², net of gravity; zero in standby
     mode: str  # one of MODES
     status: Status
-    reason: str  # why the status is not `guaranteed` or `landed`
+    reason: str  # why the status is not `guaranteed`; once landed, empty unless a new route was left unflown
     heading: int  # the waypoint aimed at, in `Pilot.mission`
     steps_left: int | None  # the most that landing can still take; None unless it is certified
 

@@ -35,6 +35,7 @@ LONGEST_DRIFT = 6  # steps; a recovery from further off than this would have too
 PATIENCE = 30  # steps that a hold may take to come to a state from which a new route wins
 RETRY = 3  # steps between attempts at an evasion, while the predictions stay the same
 _NO_BOXES = np.zeros((0, 6))
+_OLD_PAD = "It landed on the old pad, before the new route was in force."
 _OFF = "The vehicle is off its certificate: the wind was beyond its bound, or the state was measured wrongly."
 
 
@@ -408,7 +409,7 @@ class Pilot:
         heading = self._heading = course.heading.item(row)
         kind, rank, push = course.kind.item(row), course.rank.item(row), (x * unit, y * unit, z * unit)
         if kind == ROUTE and not rank:
-            return Order((0.0, 0.0, 0.0), "standby", "landed", "", heading, 0)
+            return Order((0.0, 0.0, 0.0), "standby", "landed", "" if self._wish is None else _OLD_PAD, heading, 0)
         mode = _MODES.get(kind) or (
             "hover"
             if self._hovered
