@@ -55,7 +55,7 @@ class Course:
         """The graph of one sortie that the checker has passed, plain or not."""
         table, winds = certificate, mission.wind.vectors
         extra: dict[str, Any] = {name: table.extra[name] for name in _EXTRA if name in table.extra}
-        if "successor" not in extra:
+        if not has_stops(certificate):
             extra = {"hover": extra.get("hover", 0), "kind": ROUTE, "lands": True, "successor": table.successors(winds)}
         elif not np.array_equal(table.extra["winds"], winds):
             raise InputError("The certificate lists its winds in another order than gustproof does. Solve again.")
@@ -160,6 +160,11 @@ class Course:
         found = self.successor.take(rows, 0).ravel()
         found = found[found != NONE]
         return distinct(self.braking(found) if stopping else found)
+
+
+def has_stops(certificate: Certificate) -> bool:
+    """Whether a certificate is a course. A plain one may hold further arrays, even under one of these names."""
+    return {"successor", "kind", "lands"} <= certificate.extra.keys()
 
 
 def distinct(numbers: Column) -> Ints:

@@ -9,7 +9,7 @@ import copy
 import numpy as np
 
 from gustproof import Mover, Pilot
-from gustproof.online import pilot as pilot_module
+from gustproof.online import planner
 
 TIMES = np.linspace(0, 1, 33)[:, None, None]
 
@@ -31,7 +31,8 @@ def branches(flights, winds):
             state = position + velocity + push / 2, velocity + push
             if (key := (*state[0].tolist(), *state[1].tolist(), following)) not in after:
                 twin = copy.copy(pilot)
-                twin.ghost = copy.copy(pilot.ghost)
+                twin.planner = copy.copy(pilot.planner)
+                twin.planner.ghost = copy.copy(pilot.planner.ghost)
                 after[key] = twin, *state, twin.command(*state)
     return after, np.concatenate(points, 1)
 
@@ -58,7 +59,7 @@ def test_every_wind_through_an_evasion(plain, monkeypatch):
     start = fly_until(pilot, lambda order: order.mode == "evade")
     # From here on the certificate alone must do: no supervisor, and no further solve.
     pilot.update_traffic([])
-    monkeypatch.delattr(pilot_module, "_work")
+    monkeypatch.delattr(planner, "_work")
     flights, clock, nearest, sequences = {0: start}, pilot.clock - 1, np.inf, 1
     while clock <= 24:
         flights, points = branches(flights, mission.wind.vectors)

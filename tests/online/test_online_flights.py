@@ -165,7 +165,7 @@ def test_a_command_never_waits_and_each_certificate_in_force_is_checked(plain, m
             assert seen[-1] == ("holding", "hold") and pilot.busy
             release.set()
         if count >= 30 and pilot.busy:
-            pilot._job.future.result(60)
+            pilot.planner.job.future.result(60)
         order, state = step(pilot, state)
         if seen[-1:] != [(order.status, order.mode)]:
             seen.append((order.status, order.mode))

@@ -32,8 +32,12 @@ def test_changes_in_flight_are_played_in_their_order(tmp_path):
     assert {tube.layer.label for tube in scene.tubes} == {"Certified tube", "Hold", "Evasion"}
     assert all(map(scene.every, (Obstacles, Reroute, Traffic, Event)))
     for time, place in zip(run.time[:-1:5], run.position[:-1:5], strict=True):
-        (now,) = (tube.voxels for tube in scene.tubes if tube.layer.during[0] <= time < tube.layer.during[1])
+        shown = [tube for tube in scene.tubes if tube.layer.during[0] <= time < tube.layer.during[1]]
+        evading = run.mode[np.searchsorted(run.time, time)] == "evade"
+        (now,) = (tube.voxels for tube in shown if (tube.layer.label == "Evasion") == evading)
         assert np.abs(now.origin + now.size * now.indices - place).max(1).min() <= now.size
+    for evasion in (tube for tube in run.tubes if tube.kind == "evasion"):
+        assert evasion.boxes[:, 2].min() > 0  # the landing belongs to the route's tube
     gustproof.write_report(tmp_path / "report.html", mission, result, flights)
 
 

@@ -17,11 +17,11 @@ def command(
     from gustproof.certificate import Certificate
     from gustproof.check import check_certificate, statement
     from gustproof.check.stops import StopsVerdict, check_with_stops
+    from gustproof.course import has_stops
 
     proof = Certificate.load(certificate)
     mission = options.read_mission(scenario, options.read_changes(maps, route, keys))
-    stoppable = {"successor", "kind", "lands"} <= proof.extra.keys()  # a plain certificate may hold further arrays
-    verdict = check_with_stops(proof, mission) if stoppable else check_certificate(proof, mission)
+    verdict = check_with_stops(proof, mission) if has_stops(proof) else check_certificate(proof, mission)
     if not verdict.valid:
         lines = [f"The certificate does not hold for {mission.name}.", verdict.reason]
         output.finish(False, asdict(verdict), lines, as_json=as_json)

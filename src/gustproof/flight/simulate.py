@@ -32,6 +32,12 @@ class _Sortie:
     automaton: Automaton
 
 
+def require_runs(runs: int, seed: int) -> None:
+    for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+
+
 def fly(
     mission: Mission,
     certificate: Certificate,
@@ -46,9 +52,7 @@ def fly(
     `wind` is "none", "random", "worst", or a function from seconds to an acceleration in m/s². A run depends only on
     the seed and its own number. The certificate is not checked first: a flight that it misleads does not land.
     """
-    for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    require_runs(runs, seed)
     sorties = _prepare(mission, certificate)
     pieces = PIECES if mission.wind.model == "continuous" else 1
     most = MAX_SAMPLES // max(pieces * sum(sortie.controller.ranks[0] for sortie in sorties), 40)

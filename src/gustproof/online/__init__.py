@@ -1,7 +1,7 @@
 """Keeping the guarantee in flight: holds, map and route updates, a sensor's range, and moving traffic.
 
-`pilot` is the controller object. It cuts its course with `fallback`, watches traffic with `supervisor`, and has
-`replan` solve in the background. Only `replan` imports the solver, and only when it is first needed.
+`pilot` is the controller object, and gives the orders. Its `planner` cuts the course with `fallback`, watches traffic
+with `supervisor`, and has `replan` solve in the background. Only `replan` imports the solver, when it is first needed.
 """
 
 from gustproof.mission.events import Mover

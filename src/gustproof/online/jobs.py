@@ -24,6 +24,7 @@ class Solved:
     course: Course | None = None
     reason: str = ""
     final: bool = False  # whether starting from a hold would fail too
+    interim: bool = False  # whether the course only moves the hold, by the old route, to where a new one can begin
 
 
 Work = Callable[[], Solved]
@@ -33,7 +34,7 @@ Work = Callable[[], Solved]
 class Job:
     """A solve, and the plan for switching to its result."""
 
-    kind: Literal["route", "recovery", "stop", "evasion"]
+    kind: Literal["route", "recovery", "stop", "evasion", "way out", "hold"]
     mission: Mission  # as known when it began
     due: int  # the step at which the vehicle is in the states that it starts from
     from_hold: bool = False  # whether it starts from holds, and so can wait until the vehicle is in one

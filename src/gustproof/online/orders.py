@@ -26,7 +26,7 @@ class Order:
     acceleration: Triple  # m/s², net of gravity; zero in standby
     mode: str  # one of MODES
     status: Status
-    reason: str  # why the status is not `guaranteed`; once landed, empty unless a new route was left unflown
+    reason: str  # why the status is not `guaranteed`; once landed, a lost clearance or a new route left unflown
     heading: int  # the waypoint aimed at, in `Pilot.mission`
     steps_left: int | None  # the most that landing can still take; None unless it is certified
 
@@ -45,5 +45,5 @@ class Notice:
     """One line of a pilot's log."""
 
     time: float  # s
-    kind: str  # map, route, traffic, abort, resume, off, solving, solved, failed, or a new status
+    kind: str  # map, route, traffic, abort, resume, off, breach, solving, solved, failed, or a new status
     text: str

@@ -6,32 +6,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustproof.arrays import Bools, Floats, Ints, triple
+from gustproof.arrays import Bools, Floats, Ints, spell, triple
 from gustproof.certificate import Certificate
 from gustproof.check import Verdict
 from gustproof.check.course import SENSOR_RULE, check_course
-from gustproof.course import EVADE, NONE, ROUTE, Course, corners, rows_with, successors_in
+from gustproof.course import EVADE, NONE, ROUTE, Course, rows_with, successors_in
 from gustproof.errors import InputError
-from gustproof.lattice import Scope
 from gustproof.mission import Mission
 from gustproof.mission.events import Mover
 from gustproof.online.fallback import intact, roots, touched
 from gustproof.online.jobs import Solved
 from gustproof.online.requests import Request, checked, require_no_battery, sensor_range
 from gustproof.solver import default_memory
-from gustproof.synthesis import Refused, explain, rules, synthesize
+from gustproof.synthesis import Refused, explain, synthesize
 from gustproof.synthesis.braking import add_stops, brake_from
 from gustproof.synthesis.chain import Link
 from gustproof.synthesis.evasion import evade
 from gustproof.synthesis.holds import region_of
 from gustproof.synthesis.hover import search_hovering, traces_hovering
 from gustproof.synthesis.path import Blocked
+from gustproof.synthesis.relocation import cramped, relocate
 from gustproof.synthesis.sortie import Ending, Lost, Progress
 from gustproof.synthesis.space import Space
 from gustproof.synthesis.tables import Tables
 
 RUN = 4  # steps of the old route along which a new part joins it
 JOIN_ATTEMPTS, ATTEMPTS = 2, 6
+_CRAMPED = "The vehicle holds too low or too near an obstacle for the route to begin, and no better hold was found."
 
 
 def with_stops(
@@ -80,7 +81,20 @@ def _with_stops(
 
 
 def fly_on(mission: Mission, request: Request) -> Solved:
-    """A course that lands. It is solved backwards from past the change until it holds rows of the old one."""
+    """A course that lands; or, from a hold at which none can begin, a course to a better hold."""
+    if not (request.at_rest and request.states.any() and cramped(Space.of(mission), request.heading, request.states)):
+        return _to_landing(mission, request)
+    headings, old = request.course.heading[request.rows], request.mission
+    states = request.course.state[request.rows[headings == headings.min()]].astype(np.int64)
+    course = relocate(Space.of(old), int(headings.min()), states, Space.of(mission), request.heading, _memory(request))
+    if course is not None and (moved := _checked(old, course)).course is not None:
+        return replace(moved, interim=True)
+    solved = _to_landing(mission, request)
+    return solved if solved.course is not None or solved.final else replace(solved, reason=_CRAMPED)
+
+
+def _to_landing(mission: Mission, request: Request) -> Solved:
+    """It is solved backwards from past the change until it holds rows of the old course."""
     tail, failure = _Tail.of(mission, request), Solved(mission, reason="No start in motion has room enough.")
     for start in _starts(mission, request):
         for space in _spaces(mission, request.speed):
@@ -112,9 +126,10 @@ def recover(mission: Mission, request: Request) -> Solved:
 
 
 def stop(mission: Mission, request: Request) -> Solved:
-    """Stops for a course that has none."""
+    """Stops for the evasion that is being flown, or else for a course that has none."""
     course = request.course.only(request.course.reachable(roots(request.course, mission, request.rows)))[0]
-    return _checked(mission, add_stops(Space.of(mission), course, course.stop == NONE, _memory(request)))
+    wanted = course.kind == EVADE if (course.kind == EVADE).any() else course.stop == NONE
+    return _checked(mission, add_stops(Space.of(mission), course, wanted, _memory(request)))
 
 
 def get_past(
@@ -211,19 +226,7 @@ def _starts(mission: Mission, request: Request) -> Iterator[_Start]:
             if _has_room(space, states, request.added):
                 yield _Start(states, int(course.heading[frontier[0]]), reached & early, frontier)
     if len(request.states):
-        yield _Start(_roomy(space, request) if request.at_rest else request.states, request.heading)
-
-
-def _roomy(space: Space, request: Request) -> Ints:
-    """The states of a hold to solve from. The checker allows holds nearer to a new obstacle than the solver does.
-
-    Such a hold is left from its far side, once the wind has let the vehicle get there.
-    """
-    states = request.states
-    unsafe = rules.unsafe(space, request.heading, Scope(*corners(states)).padded([2, 2, 0, 0, 0, 0]))
-    shifts = [(x, y, 0, 0, 0, 0) for x in (0, -2, 2) for y in (0, -2, 2)]
-    cramped = np.array([unsafe.contains(states + shift) for shift in shifts])
-    return states[~cramped.any(0)] if cramped[0].any() and not cramped.any(0).all() else states
+        yield _Start(request.states, request.heading)
 
 
 def _has_room(space: Space, states: Ints, boxes: Floats) -> bool:
@@ -246,10 +249,13 @@ def _route(space: Space, start: _Start, tail: _Tail | None, request: Request) ->
         if isinstance(found, list):
             return _spliced(space, request.course, start, found, tables, tail if ending else None)
     if isinstance(found, Blocked):
-        # A vehicle that is too near an obstacle for a path to begin may still get to a hold that is not.
+        # A vehicle that is too low or too near an obstacle for a path to begin may still get to a hold that is not.
         place = start.states[:, :3].mean(0) + start.states[:, 3:].mean(0) / 2
-        final = ending is None and bool(space.room(start.heading, place[None], 1.0)[0] > 0)
-        return Solved(mission, reason=explain.blocked(space, found, memory).reason, final=final)
+        room = min(space.room(start.heading, place[None], 1.0)[0], space.height_room(start.heading, place[2:])[0])
+        if room <= 0:
+            where = spell(space.metres(place))
+            return Solved(mission, reason=f"No route can begin at {where}: that is too low or too near an obstacle.")
+        return Solved(mission, reason=explain.blocked(space, found, memory).reason, final=ending is None)
     assert not isinstance(found, list)
     return Solved(
         mission, reason=(explain.lost(space, found, memory, show=False) if isinstance(found, Lost) else found).reason

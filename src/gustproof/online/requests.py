@@ -9,7 +9,7 @@ from gustproof.arrays import Floats, Ints
 from gustproof.certificate import Certificate
 from gustproof.check import check_certificate
 from gustproof.check.course import check_course
-from gustproof.course import Course
+from gustproof.course import Course, has_stops
 from gustproof.errors import InputError
 from gustproof.mission import Mission
 
@@ -18,6 +18,7 @@ from gustproof.mission import Mission
 class Request:
     """A snapshot of a flight. The solve may read it at any time, so nothing in it is ever changed."""
 
+    mission: Mission  # with the route in force, which the solve may be replacing
     course: Course  # the one being flown
     now: Ints  # its row that the vehicle is at, if any
     rows: Ints  # its rows that the vehicle can be at when the solve is expected to end
@@ -50,7 +51,7 @@ def checked(certificate: Certificate, mission: Mission) -> Course:
         raise InputError(f"A pilot needs a Certificate. {found}")
     require_no_battery(mission)
     certificate, mission = replace(certificate, onward=None), replace(mission, onward=None)
-    plain = "successor" not in certificate.extra
+    plain = not has_stops(certificate)
     verdict = check_certificate(certificate, mission) if plain else check_course(certificate, mission)
     if not verdict.valid:
         raise InputError(f"The certificate does not hold for {mission.name}. {verdict.reason} Solve again.")

@@ -18,7 +18,7 @@ End = Literal["landed", "held", "lost"]
 
 @dataclass(frozen=True, eq=False)
 class Tube:
-    """Where a course that came into force can take the vehicle, stops aside."""
+    """Where a course that came into force can take the vehicle, stops aside. An evasion has a tube of its own."""
 
     time: float  # s
     kind: Literal["route", "hold", "evasion"]  # `hold` if it does not land

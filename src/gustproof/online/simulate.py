@@ -4,27 +4,27 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import fields
-from numbers import Integral
 from random import Random
 from types import SimpleNamespace
 from typing import Any, cast
 
 import numpy as np
 
-from gustproof.arrays import Floats, Triple, spell, triple
+from gustproof.arrays import Floats, Ints, Triple, spell, triple
 from gustproof.certificate import Certificate
-from gustproof.course import EVADE, NONE, Course
+from gustproof.course import EVADE, NONE, Course, has_stops
 from gustproof.errors import InputError, TooLargeError
 from gustproof.flight.clearance import ACCURACY, Arcs, clearances
 from gustproof.flight.controller import Controller
 from gustproof.flight.drone import SLACK, Drone, Gust, _within_landing_limits, glide, on_the_pad
 from gustproof.flight.results import Flight, Outcome
-from gustproof.flight.simulate import record
+from gustproof.flight.simulate import record, require_runs
 from gustproof.flight.winds import Signal, make_weather
 from gustproof.game.automaton import Automaton, Jump, Mode
 from gustproof.game.player import Disturbance, IdealPlant, Play, Policy, play
 from gustproof.mission import Mission
 from gustproof.mission.events import Surroundings
+from gustproof.online.breach import SAMPLES
 from gustproof.online.jobs import SolveTime
 from gustproof.online.orders import MODES, Notice, Order
 from gustproof.online.pilot import Pilot
@@ -35,7 +35,6 @@ from gustproof.online.stage import Stage
 LINGER = 5  # steps that are flown in a hold that nothing will end
 GIVE_UP = 20  # steps without a certificate, besides the solver's time
 MAX_STEPS, MAX_RUNS = 200_000, 10_000
-SAMPLES = 64  # a step, for the distance from traffic
 ZERO = (0.0, 0.0, 0.0)
 
 
@@ -56,9 +55,7 @@ def fly_online(
     `certificate` is from `synthesize` or `with_stops`. Each solve in flight costs `solve_time` seconds of the flight's
     clock; by default what it really took, so that runs may differ from one call to the next.
     """
-    for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    require_runs(runs, seed)
     if runs > MAX_RUNS:
         raise TooLargeError(f"{runs:,} runs are too many to keep. Fly {MAX_RUNS:,} at a time, by seed.")
     courses = prepare(mission, certificate, memory, progress)
@@ -85,7 +82,11 @@ def prepare(
     """Each sortie's checked course, with its stops."""
     from gustproof.online.replan import with_stops
 
-    if "successor" in getattr(certificate, "extra", ()) and len(certificate.sorties) == len(mission.sorties):
+    if (
+        isinstance(certificate, Certificate)
+        and has_stops(certificate)
+        and len(certificate.sorties) == len(mission.sorties)
+    ):
         return [checked(*pair) for pair in zip(certificate.sorties, mission.sorties, strict=True)]
     stoppable = with_stops(mission, certificate, memory=memory, progress=progress)
     if not isinstance(stoppable, Certificate):
@@ -179,7 +180,7 @@ class _Sortie:
         self._idle, self._adrift = (self._idle + 1) * resting, (self._adrift + 1) * (order.mode == "lost")
         if pilot.course is not self._course and pilot.row != NONE:
             self._course = pilot.course
-            self.tubes.append(_tube(pilot, drone.time))
+            self.tubes += _tubes(pilot, drone.time)
         return drone._replace(row=pilot.row, waypoint=order.heading)
 
     def _in_order(self, drone: Drone) -> bool:
@@ -192,7 +193,7 @@ class _Sortie:
 
 def _weather(wind: str | Signal, pilot: Pilot, random: Random) -> Disturbance:
     """The winds of plain flights. Those that read the certificate are shown the ghost's state as its only row."""
-    mission, ghost = pilot.mission, pilot.ghost
+    mission, ghost = pilot.mission, pilot.planner.ghost
     if wind == "worst" and ghost.invariant is None:
 
         def worst(mode: Mode, drone: Drone, control: Triple, stage: int) -> Gust:
@@ -214,23 +215,22 @@ def _weather(wind: str | Signal, pilot: Pilot, random: Random) -> Disturbance:
     return weather
 
 
-def _tube(pilot: Pilot, time: float) -> Tube:
-    course, mission = pilot.course, pilot.mission
-    rows = np.flatnonzero(course.reachable(np.array([pilot.row]), stops=False))
-    evading = course.kind[rows] == EVADE
-    keys = np.where(
-        evading, course.clock[rows] - np.int64(1 << 50), -course.rank[rows].astype(np.int64) << 20 | course.leg[rows]
-    )
-    order = np.argsort(keys, kind="stable")
-    places = mission.route.waypoints[0] + mission.grid.cell * course.places(rows[order])
-    cuts = np.flatnonzero(np.diff(keys[order], prepend=keys.min() - 1))
-    boxes = np.hstack([np.minimum.reduceat(places, cuts), np.maximum.reduceat(places, cuts)])
-    return Tube(
-        time,
-        "evasion" if evading.any() else "route" if course.lands[pilot.row] else "hold",
-        boxes,
-        mission.route.waypoints,
-    )
+def _tubes(pilot: Pilot, time: float) -> Iterator[Tube]:
+    """The evasion, if there is one, and then the course that it leads to."""
+    course, waypoints = pilot.course, pilot.mission.route.waypoints
+
+    def boxes(rows: Ints, keys: Ints) -> Floats:
+        order = np.argsort(keys, kind="stable")
+        places = waypoints[0] + pilot.mission.grid.cell * course.places(rows[order])
+        cuts = np.flatnonzero(np.diff(keys[order], prepend=keys.min() - 1))
+        return np.hstack([np.minimum.reduceat(places, cuts), np.maximum.reduceat(places, cuts)])
+
+    reached = course.reachable(np.array([pilot.row]), stops=False)
+    evading, rest = (np.flatnonzero(reached & ((course.kind == EVADE) == which)) for which in (True, False))
+    if len(evading):
+        yield Tube(time, "evasion", boxes(evading, course.clock[evading]), waypoints)
+    keys = -course.rank[rest].astype(np.int64) << 20 | course.leg[rest]
+    yield Tube(time, "route" if course.lands[pilot.row] else "hold", boxes(rest, keys), waypoints)
 
 
 def _measured(mission: Mission, sorties: list[_Sortie], stage: Stage) -> OnlineFlight:

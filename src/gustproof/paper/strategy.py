@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral
 from random import Random
 from typing import Any
 
@@ -14,7 +13,7 @@ from gustproof.errors import InputError, TooLargeError
 from gustproof.flight import Flight, Flights
 from gustproof.flight.controller import OFF
 from gustproof.flight.drone import Drone
-from gustproof.flight.simulate import measure, record
+from gustproof.flight.simulate import measure, record, require_runs
 from gustproof.flight.winds import semi_markov
 from gustproof.mission import Mission
 from gustproof.paper.pilot import Craft, Pilot, Planner, Progress, Wind, fly_together
@@ -64,9 +63,7 @@ def fly_paper(
     """
     if wind not in WINDS:
         raise InputError(f"The paper's strategy has no wind {wind!r}. Choose one of {', '.join(WINDS)}.")
-    for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    require_runs(runs, seed)
     if runs > MAX_RUNS:
         raise TooLargeError(
             f"{runs:,} runs are too many, as each has its own games. Fly {MAX_RUNS:,} at a time, by seed."

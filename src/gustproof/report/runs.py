@@ -85,9 +85,10 @@ def _airframe(flights: TrackedFlights) -> list[Layer]:
 
 def _in_flight(run: OnlineFlight) -> list[Layer]:
     layers: list[Layer] = []
-    starts = [-math.inf, *(tube.time for tube in run.tubes[1:]), math.inf]
-    for tube, during in zip(run.tubes, itertools.pairwise(starts), strict=False):
-        layers.append(Tube(TUBES[tube.kind][0], tube.boxes, during, TUBES[tube.kind][1]))
+    for tube in run.tubes:
+        begin = tube.time if tube.time > run.tubes[0].time else -math.inf
+        end = next((later.time for later in run.tubes if later.time > tube.time), math.inf)
+        layers.append(Tube(TUBES[tube.kind][0], tube.boxes, (begin, end), TUBES[tube.kind][1]))
     for before, tube in itertools.pairwise(run.tubes):
         if not np.array_equal(before.waypoints, tube.waypoints) and _sortie(run, before.time) == _sortie(
             run, tube.time

@@ -84,10 +84,18 @@ def brake_from(space: Space, starts: Ints, heading: int, memory: int) -> Course 
         pitch = np.maximum(np.ceil(2 * held.extent), 3)
         axes = (np.arange(scope.low[a] + pitch[a] / 2, scope.high[a] + 1, pitch[a]) for a in range(3))
         wishes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 3)
-        stops, (first,) = _solve(space, held, [_Part(heading, scope, wishes, starts)], memory, None)
-        if (first != NONE).all():
+        if (stops := brake_into(space, heading, scope, starts, wishes, memory)) is not None:
             return stops
     return None
+
+
+def brake_into(space: Space, heading: int, scope: Scope, starts: Ints, wishes: Floats, memory: int) -> Course | None:
+    """A stop within a scope, into hover sets near some places, in cells. None unless all of `starts` win."""
+    held = hover_set(space.limits)
+    if held is None:
+        return None
+    stops, (first,) = _solve(space, held, [_Part(heading, scope, wishes, starts)], memory, None)
+    return stops if (first != NONE).all() else None
 
 
 def _groups(space: Space, course: Course, flying: Bools, wanted: Bools) -> Iterator[Ints]:
