@@ -99,7 +99,9 @@ def main() -> bool:
     stock, bare = load_airframe(), load_airframe(NO_DRAG | {"trim": 0.0})
     cases = [("no aerodynamics", 0.0, replace(bare, smoothing=width)) for width in (0.0, stock.smoothing)]
     for trim in (0.0, stock.trim):
-        cases += [("5 m/s, turbulent", WIND, replace(stock, trim=trim, smoothing=width)) for width in (0.0, 0.6)]
+        cases += [
+            ("5 m/s, turbulent", WIND, replace(stock, trim=trim, smoothing=width)) for width in (0.0, stock.smoothing)
+        ]
     for air, wind, airframe in cases:
         found = calibrate(*solved["yard"], airframe=airframe, breeze=Breeze(wind), runs=4 if wind else 1, seed=1)
         row(air, f"{airframe.trim:g}", f"{airframe.smoothing:g}", *found.errors.values())

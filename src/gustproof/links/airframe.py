@@ -60,8 +60,8 @@ class Airframe:
 
     name: str
     parameters: Mapping[str, Any]  # RotorPy's `quad_params`, with `kp_pos` and `kd_pos` if they are not the stock gains
-    trim: float = 3.0  # 1/s, how fast drag is estimated and cancelled; with 0, steady drag causes a steady error
-    smoothing: float = 0.5  # s over which a jump in the acceleration set-point is spread
+    trim: float = 2.5  # 1/s, how fast drag is estimated and cancelled; with 0, steady drag causes a steady error
+    smoothing: float = 0.6  # s over which a jump in the acceleration set-point is spread
     rate: float = 100.0  # Hz, of the autopilot and the integrator
 
     @property

@@ -17,6 +17,7 @@ from gustproof.links.dryden import Dryden
 from gustproof.links.quadrotor import Quadrotor
 
 LOST = 25.0  # m from the set-point, at which a flight is given up
+MAX_SINK = 0.35 * GRAVITY  # m/s²; trimming further down would leave too little thrust to hold the attitude
 MAX_TRIM = GRAVITY  # m/s² per axis
 
 
@@ -64,7 +65,9 @@ class Tracker:
         vehicle = self.vehicle
         error, before = vehicle.position - position, vehicle.velocity
         self.air = self._weather.blow(vehicle.position[2] - ground, triple(vehicle.velocity), self.tick)
-        command, asked = vehicle.command(position, velocity, acceleration - self._trim)
+        trimmed = acceleration - self._trim
+        trimmed[2] = max(trimmed[2], min(acceleration[2], -MAX_SINK))
+        command, asked = vehicle.command(position, velocity, trimmed)
         if error @ error > LOST**2 or not vehicle.advance(command, self.air, self.tick):
             return False
         unasked = (vehicle.velocity - before) / self.tick - asked
