@@ -15,7 +15,7 @@ SEARCH = 40  # half-radii to each side in which a better pad is looked for
 def surface_under(world: World, point: Floats, relief: float) -> float:
     """The top of the ground or roof that a point stands on or flies over."""
     boxes = world.boxes_near(point[:2], point[:2])
-    tops = boxes[_inside(boxes, point, 0.0), 5]
+    tops = boxes[over_square(boxes, point, 0.0), 5]
     return float(tops[tops <= point[2] + relief].max(initial=world.ground(point)))
 
 
@@ -35,7 +35,7 @@ def pad_level(world: World, point: Floats, radius: float, relief: float, headroo
         return level
     if not _on_map(world, point, radius):
         return None
-    if (np.abs(world.unsure[_inside(world.unsure, point, radius), 5] - level) <= relief).any():
+    if (np.abs(world.unsure[over_square(world.unsure, point, radius), 5] - level) <= relief).any():
         return None
     bearing = solids[(tops <= level) & (tops >= level - relief - TOLERANCE)]
     return level if _covers(bearing, low, high) else None
@@ -44,7 +44,7 @@ def pad_level(world: World, point: Floats, radius: float, relief: float, headroo
 def solids_on(world: World, point: Floats, radius: float) -> Floats:
     """The solids over or under the inside of the square round a point."""
     solids = world.solids_near(point[:2] - radius, point[:2] + radius)
-    return solids[_inside(solids, point, radius)]
+    return solids[over_square(solids, point, radius)]
 
 
 def nearest_pad(world: World, point: Floats, radius: float, relief: float, headroom: float) -> Floats | None:
@@ -69,7 +69,8 @@ def _on_map(world: World, point: Floats, radius: float) -> bool:
     return bool((point[:2] - edge >= world.bounds[:2]).all() and (point[:2] + edge <= world.bounds[3:5]).all())
 
 
-def _inside(boxes: Floats, point: Floats, radius: float) -> np.ndarray:
+def over_square(boxes: Floats, point: Floats, radius: float) -> np.ndarray:
+    """Which boxes are over or under the inside of the square round a point."""
     edge = radius - TOLERANCE if radius else 0.0
     return np.asarray(((boxes[:, :2] <= point[:2] + edge) & (boxes[:, 3:5] >= point[:2] - edge)).all(1))
 

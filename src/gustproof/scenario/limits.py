@@ -72,7 +72,7 @@ def resolve_reach(scenario: Scenario, grid: Grid, margin: Margin) -> float:
 
 def hover_cells(wind: int, thrust: int) -> float:
     """About how far a wind can push a hovering vehicle from its place, per axis. Both are in lattice units."""
-    return wind * (1 + max(1, wind / (thrust - wind)))
+    return wind * (1 + max(1, wind / max(thrust - wind, 1)))
 
 
 def resolve_landing(scenario: Scenario, grid: Grid, vehicle: Vehicle, wind: Wind, margin: Margin) -> Landing:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gustproof.arrays import Floats
 from gustproof.mission import Mission
-from gustproof.mission.pads import solids_on
+from gustproof.mission.pads import over_square, solids_on
 from gustproof.mission.world import touching
 from gustproof.solver.paths import Taste, room_beside
 from gustproof.synthesis.units import Limits
@@ -144,8 +144,7 @@ class Space:
     def _spared(self, heading: int, solids: Floats) -> np.ndarray:
         """Which solids need no clearance in a climb or descent. None of them is above the pad inside its square."""
         pad, landing = self.pad(heading), self.mission.landing
-        edge = landing.radius - 1e-9
-        on_pad = ((solids[:, :2] <= pad[:2] + edge) & (solids[:, 3:5] >= pad[:2] - edge)).all(1)
+        on_pad = over_square(solids, pad, landing.radius)
         return np.asarray(solids[:, 5] <= pad[2] + np.where(on_pad, 0.0, landing.relief))
 
     def height_room(self, heading: int, z: Floats) -> Floats:

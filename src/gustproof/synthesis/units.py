@@ -9,6 +9,7 @@ import numpy as np
 
 from gustproof.arrays import Floats, Ints
 from gustproof.mission import Mission, Wind
+from gustproof.scenario.limits import hover_cells
 
 _FASTEST = 1_000  # units; no leg is planned faster, whatever the vehicle can do
 
@@ -64,8 +65,7 @@ class Limits:
     @cached_property
     def spread(self) -> Floats:
         """About how far the wind can push a hovering vehicle from its place, on each axis."""
-        spare = np.maximum(self.thrust - self.gust, 1)
-        return np.asarray(self.gust * (1 + np.maximum(1, self.gust / spare)))
+        return np.array(list(map(hover_cells, self.gust.tolist(), self.thrust.tolist())), float)
 
     def bend(self, widths: Ints | None = None) -> float:
         """How far an arc can be from the lattice's polyline: max |u + d| / 8.
